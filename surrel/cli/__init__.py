@@ -1,0 +1,3 @@
+"""Commands, progress and exit codes."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The formula language: parsed and interpreted, never executed."""
+
+__all__: list[str] = []

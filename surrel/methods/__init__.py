@@ -1,0 +1,3 @@
+"""Whole reliability analyses."""
+
+__all__: list[str] = []

@@ -1,0 +1,63 @@
+"""The generational loop of one population."""
+
+from surrel._arrays import Ints
+from surrel.mggp.breeding import breed
+from surrel.mggp.chance import below
+from surrel.mggp.jit import kernel
+from surrel.mggp.least_squares import assess
+from surrel.mggp.pool import adopt, refresh, remove, sweep
+from surrel.mggp.selection import survive, tournament
+from surrel.mggp.state import Population, Work
+from surrel.mggp.trees import push_random_tree
+from surrel.mggp.tuning import tune
+
+
+@kernel
+def _random_genes(members: Ints, work: Work) -> int:
+    rules, scratch, seed = work.rules, work.scratch, work.seed
+    inputs, count = len(work.data.columns) // 2, 0
+    wanted = 1 + below(seed, rules.max_genes)
+    for _ in range(10 * wanted):
+        if count >= wanted:
+            break
+        levels = 1 + below(seed, min(rules.max_depth, 3 if rules.refine else 6))
+        length = push_random_tree(scratch.draft, 0, levels, inputs, rules, scratch.stack, seed)
+        count = adopt(members, count, length, work)
+    return count
+
+
+@kernel
+def reassess(population: Population, work: Work) -> None:
+    """Bring the parents up to date with new data. One left without genes gets random ones."""
+    pool, size = work.pool, len(population.order) // 2
+    sweep(pool, population)
+    for slot in range(len(pool.genes)):
+        if pool.genes[slot]["live"]:
+            usable = refresh(slot, pool, work.data, work.scratch.tape, work.scratch.ranges)
+            pool.genes[slot]["norm"] *= usable
+    for row in population.order[:size]:
+        members, individual = population.members[row], population.individuals[row]
+        count = individual["count"]
+        for position in range(count - 1, -1, -1):
+            if pool.genes[members[position]]["norm"] == 0.0:
+                count = remove(members, count, position)
+        if count == 0:
+            count = _random_genes(members, work)
+        if work.rules.tuning_steps:
+            count = tune(members, count, work)
+        assess(members, count, individual, work)
+    survive(population, size, work.rules)
+
+
+@kernel
+def evolve(population: Population, generations: int, work: Work) -> None:
+    members, individuals = population.members, population.individuals
+    size = len(population.order) // 2
+    for _ in range(generations):
+        sweep(work.pool, population)
+        for row in population.order[size:]:
+            a = tournament(population, work.rules, work.seed)
+            b = tournament(population, work.rules, work.seed)
+            parent, mate = members[a, : individuals[a]["count"]], members[b, : individuals[b]["count"]]
+            breed(members[row], individuals[row], parent, mate, work)
+        survive(population, 2 * size, work.rules)

@@ -1,0 +1,3 @@
+"""Samplers and failure-probability estimators in standard normal space."""
+
+__all__: list[str] = []
