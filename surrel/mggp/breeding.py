@@ -1,12 +1,13 @@
 """One offspring from one or two parents."""
 
 from surrel._arrays import Ints, Records
-from surrel.mggp import guided, variation
+from surrel.mggp import growth, guided, kinks, variation
 from surrel.mggp.chance import below, uniform
 from surrel.mggp.jit import kernel
 from surrel.mggp.least_squares import assess, solve
 from surrel.mggp.pool import adopt, remove
 from surrel.mggp.state import Work
+from surrel.mggp.trees import push_random_tree
 from surrel.mggp.tuning import tune
 
 _SUBTREE_CROSSOVER = -1
@@ -32,24 +33,26 @@ def _draft(kind: int, child: Ints, count: int, position: int, other_slot: int, w
     other = pool.trees[other_slot, : pool.genes[other_slot]["length"]]
     if kind == _SUBTREE_CROSSOVER:
         return variation.subtree_crossover(draft, tree, other, seed)
-    if kind < guided.NEW_GENE:
+    if kind < growth.NEW_GENE:
         inputs = len(work.data.columns) // 2
         return variation.mutate(kind, draft, tree, inputs, work.rules, work.scratch.stack, seed)
-    if kind == guided.NEW_GENE:
-        return guided.push_small_gene(0, work)
-    if kind == guided.RIDGE:
-        return guided.ridge(work)
-    if kind == guided.FOLD:
-        return guided.fold(child, count, work)
+    if kind == growth.NEW_GENE:
+        return growth.push_small_gene(draft, 0, work)
+    if kind == growth.RIDGE:
+        return growth.push_ridge(draft, 0, work.data, work.rules, seed)
+    if kind == growth.PRUNE:
+        return growth.prune(draft, tree, seed)
+    if kind == growth.SWAP_FUNCTION:
+        return growth.swap_function(draft, tree, work.rules, seed)
+    if kind == kinks.FOLD:
+        return kinks.fold(child, count, work)
+    if kind == kinks.BRANCH:
+        return kinks.branch(tree, work)
     if kind == guided.EXTEND:
-        return guided.extend(child, count, position, work)
-    if kind == guided.BRANCH:
-        return guided.branch(tree, work)
-    if kind == guided.PRUNE:
-        return guided.prune(draft, tree, seed)
-    if kind == guided.SWAP_FUNCTION:
-        return guided.swap_function(draft, tree, work.rules, seed)
-    return guided.insert(kind, tree, other, work)
+        return guided.extend(child, count, position, tree, work)
+    if kind == guided.GRAFT:
+        return guided.graft(child, count, position, tree, other, work)
+    return growth.insert(kind, draft, tree, other, work)
 
 
 @kernel
@@ -64,7 +67,7 @@ def _larger_gene(child: Ints, count: int, work: Work) -> int:
 def _vary_gene(kind: int, child: Ints, count: int, donor: Ints, work: Work) -> tuple[int, bool]:
     """Change or add one gene. Returns the gene count, and whether new constants need tuning."""
     seed = work.seed
-    if kind == guided.FOLD or kind == guided.EXTEND:
+    if kind == kinks.FOLD or kind >= guided.EXTEND:
         count = solve(child, count, work.pool.outputs, work.data.target, work.fit)
     position = _larger_gene(child, count, work)
     length = _draft(kind, child, count, position, donor[below(seed, len(donor))], work)
@@ -74,12 +77,26 @@ def _vary_gene(kind: int, child: Ints, count: int, donor: Ints, work: Work) -> t
     constants = 0
     for slot in child[count:grown]:
         constants += work.pool.genes[slot]["constants"]
-    adds = kind == guided.NEW_GENE or kind == guided.RIDGE
-    if kind == guided.FOLD:
+    adds = kind == growth.NEW_GENE or kind == growth.RIDGE
+    if kind == kinks.FOLD:
         child[0], grown = child[grown - 1], 1
     elif not (adds or (work.rules.refine and not constants and uniform(seed) < _KEEP_ORIGINAL)):
         grown = remove(child, grown, position)
     return grown, constants > 0
+
+
+@kernel
+def random_genes(members: Ints, work: Work) -> int:
+    rules, scratch, seed = work.rules, work.scratch, work.seed
+    inputs, count = len(work.data.columns) // 2, 0
+    wanted = 1 + below(seed, min(rules.max_genes, 4) if rules.refine else rules.max_genes)
+    for _ in range(10 * wanted):
+        if count >= wanted:
+            break
+        levels = 1 + below(seed, min(rules.max_depth, 3 if rules.refine else 6))
+        length = push_random_tree(scratch.draft, 0, levels, inputs, rules, scratch.stack, seed)
+        count = adopt(members, count, length, work)
+    return count
 
 
 @kernel
@@ -90,7 +107,7 @@ def breed(child: Ints, individual: Records, parent: Ints, mate: Ints, work: Work
         child[i] = parent[i]
     event, untuned = uniform(seed), False
     if count == 0 or len(mate) == 0:
-        count = adopt(child, count, guided.push_small_gene(0, work), work) if rules.refine else 0
+        count = random_genes(child, work)
     elif event < rules.crossover * rules.high_level_crossover:
         keep_own = rules.refine and uniform(seed) < _KEEP_ORIGINAL
         count = variation.two_point_crossover(child, count, mate, keep_own, seed)

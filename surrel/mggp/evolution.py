@@ -1,29 +1,12 @@
 """The generational loop of one population."""
 
-from surrel._arrays import Ints
-from surrel.mggp.breeding import breed
-from surrel.mggp.chance import below
+from surrel.mggp.breeding import breed, random_genes
 from surrel.mggp.jit import kernel
 from surrel.mggp.least_squares import assess
-from surrel.mggp.pool import adopt, refresh, remove, sweep
+from surrel.mggp.pool import refresh, remove, sweep
 from surrel.mggp.selection import survive, tournament
 from surrel.mggp.state import Population, Work
-from surrel.mggp.trees import push_random_tree
 from surrel.mggp.tuning import tune
-
-
-@kernel
-def _random_genes(members: Ints, work: Work) -> int:
-    rules, scratch, seed = work.rules, work.scratch, work.seed
-    inputs, count = len(work.data.columns) // 2, 0
-    wanted = 1 + below(seed, rules.max_genes)
-    for _ in range(10 * wanted):
-        if count >= wanted:
-            break
-        levels = 1 + below(seed, min(rules.max_depth, 3 if rules.refine else 6))
-        length = push_random_tree(scratch.draft, 0, levels, inputs, rules, scratch.stack, seed)
-        count = adopt(members, count, length, work)
-    return count
 
 
 @kernel
@@ -42,7 +25,7 @@ def reassess(population: Population, work: Work) -> None:
             if pool.genes[members[position]]["norm"] == 0.0:
                 count = remove(members, count, position)
         if count == 0:
-            count = _random_genes(members, work)
+            count = random_genes(members, work)
         if work.rules.tuning_steps:
             count = tune(members, count, work)
         assess(members, count, individual, work)

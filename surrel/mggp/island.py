@@ -1,6 +1,6 @@
 """One population, kept warm while its training data grow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from surrel.mggp.settings import Settings
 
 _SIMD_ROWS = 8
 # Control returns to Python this often, so that Ctrl-C is heard and an exact fit ends early.
-_GENERATIONS_AT_ONCE = 10
+_GENERATIONS_AT_ONCE = 15
+_NURSERY_SIZE, _NURSERY_GENERATIONS = 10, 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,18 +55,31 @@ class Island:
         self._pool = state.new_pool(self._size, settings.max_genes)
         self._seed = rng.integers(2**63, size=1).astype(np.uint64)
         self._immigrants: list[list[Records]] = []
-        self._started = False
+        self._rng = rng
+        self._nursery_settings = replace(settings, population_size=_NURSERY_SIZE, tournament_size=3)
 
     def receive(self, model: Model) -> None:
         """Let another population's model replace one of the worst parents at the next `train`."""
         self._immigrants.append([t[:n] for t, n in zip(model.trees, model.lengths, strict=True)])
 
-    def train(self, training: TrainingSet, generations: int) -> list[Model]:
-        """Evolve on these rows. Returns the front of size against score, the best model first."""
-        work = state.new_work(training.data, self._rules, self._pool, self._seed)
-        if not self._started and self._rules.refine:
+    def train(self, training: TrainingSet, generations: int, restarts: int = 0) -> list[Model]:
+        """Evolve on these rows. Returns the front of size against score, the best model first.
+
+        Each restart is a small fresh population whose best model joins this one. A new structure
+        needs several steps to pay off, and would not survive them among mature rivals.
+        """
+        if self._rules.refine and not self._population.individuals["count"].any():
             self._immigrants += self._additive_models(training.data)
-        self._started = True
+        for _ in range(restarts):
+            nursery = Island(self._nursery_settings, self._rng)
+            nursery._immigrants = self._additive_models(training.data)[: self._rng.integers(3)]
+            work = nursery._evolve(training, _NURSERY_GENERATIONS)
+            self.receive(nursery._model(nursery._front()[0], training, work))
+        work = self._evolve(training, generations)
+        return [self._model(row, training, work) for row in self._front()]
+
+    def _evolve(self, training: TrainingSet, generations: int) -> state.Work:
+        work = state.new_work(training.data, self._rules, self._pool, self._seed)
         self._settle(work.pool)
         reassess(self._population, work)
         for done in range(0, generations, _GENERATIONS_AT_ONCE):
@@ -74,7 +88,7 @@ class Island:
             after = self._best_record()
             if after["error"] < 10 * EXACT and after["score"] > before["score"] - 1e-2:
                 break
-        return [self._model(row, training, work) for row in self._front()]
+        return work
 
     def _best_record(self) -> Records:
         return np.array(self._population.individuals[self._population.order[0]])

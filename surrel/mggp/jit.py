@@ -11,7 +11,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 KERNEL_MODULES = (
     "jit", "nodes", "state", "chance", "evaluate", "bounds", "trees", "pool",
-    "least_squares", "tuning", "variation", "guided", "breeding", "selection", "evolution",
+    "least_squares", "tuning", "variation", "growth", "kinks", "guided", "breeding", "selection",
+    "evolution",
 )  # fmt: skip
 
 # Reordering sums lets them vectorise. NaN and infinity keep their meaning.

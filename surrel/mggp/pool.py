@@ -15,6 +15,8 @@ from surrel.mggp.trees import copy, depth, push, simplify
 _FLATTEST = 1e-6
 # A gene that can range this far beyond its spread on the data has a near-pole between them.
 _WILDEST = 1e5
+# Genes such as x and 1/x are few and nearly always needed, so finding one proves little luck.
+_PLAIN_GENE_DISCOUNT = 0.2
 
 
 @kernel
@@ -61,6 +63,8 @@ def store(pool: Pool, tree: Records, start: int, stop: int) -> int:
     for i in range(start, stop):
         gene["constants"] += has_constant(int(tree[i]["op"]))
         gene["cost"] += node_cost(int(tree[i]["op"]))
+    if gene["length"] <= 2 and gene["constants"] == 0:
+        gene["cost"] *= _PLAIN_GENE_DISCOUNT
     return int(slot)
 
 

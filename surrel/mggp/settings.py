@@ -1,7 +1,7 @@
 """The settings of an evolution, and their translation for the kernels."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from surrel.errors import InputError, suggestion
 from surrel.mggp.nodes import FUNCTIONS
 from surrel.mggp.state import Rules
 
-# In the order of their codes in `variation` and `guided`.
+# In the order of their codes in `variation`, `growth`, `kinks` and `guided`.
 CLASSICAL_MUTATIONS = {
     "subtree": 0.9, "swap_input": 0.05, "perturb_constant": 0.05,
     "zero_constant": 0.0, "unit_constant": 0.0, "new_constant": 0.0,
@@ -17,8 +17,8 @@ CLASSICAL_MUTATIONS = {
 REFINING_MUTATIONS = {
     "subtree": 6.0, "swap_input": 5.0, "perturb_constant": 1.0,
     "zero_constant": 2.0, "unit_constant": 1.0, "new_constant": 1.0,
-    "new_gene": 16.0, "ridge": 8.0, "fold": 4.0, "factor": 10.0, "extend": 12.0, "graft": 8.0,
-    "wrap": 5.0, "branch": 4.0, "prune": 10.0, "swap_function": 3.0, "join": 4.0,
+    "new_gene": 12.0, "ridge": 5.0, "factor": 10.0, "wrap": 5.0, "join": 3.0, "prune": 8.0,
+    "swap_function": 3.0, "fold": 6.0, "branch": 3.0, "extend": 12.0, "graft": 14.0,
 }  # fmt: skip
 
 # Functions that mechanics is mostly made of are drawn more often.
@@ -43,7 +43,7 @@ class Settings:
     mutation_probability: float = 0.78
     mutation_weights: Mapping[str, float] | None = None
     constant_range: tuple[float, float] = (-10.0, 10.0)
-    functions: Sequence[str] = field(default=tuple(FUNCTIONS))
+    functions: Sequence[str] = tuple(FUNCTIONS)
     refine: bool = True
     tuning_steps: int = 4
     parsimony: float = 2.0
@@ -76,7 +76,7 @@ class Settings:
         for name in self.functions:
             if name not in FUNCTIONS:
                 raise InputError(f"functions: '{name}' is unknown. {suggestion(name, FUNCTIONS)}")
-        if not self.functions:
+        if len(self.functions) == 0:
             raise InputError("functions is empty. Name at least one, such as 'mul'.")
         return [FUNCTIONS[f] for f in self.functions for _ in range(_FUNCTION_CHANCE.get(f, 1))]
 

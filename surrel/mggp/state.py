@@ -96,7 +96,7 @@ class Scratch(NamedTuple):
     ranges: Floats  # (MAX_NODES, 2)
     jacobian: Floats  # (MAX_TUNED, n)
     normal: Floats  # (2, MAX_TUNED, MAX_TUNED): J'J and its damped Cholesky factor
-    vectors: Floats  # (3, room for constants or genes)
+    vectors: Floats  # (4, room for constants or genes)
 
 
 class Work(NamedTuple):
@@ -140,7 +140,7 @@ def new_work(data: Data, rules: Rules, pool: Pool, seed: Records) -> Work:
         ranges=np.zeros((MAX_NODES, 2)),
         jacobian=aligned(MAX_TUNED, n),
         normal=np.zeros((2, MAX_TUNED, MAX_TUNED)),
-        vectors=np.zeros((3, max(MAX_TUNED, room))),
+        vectors=np.zeros((4, max(MAX_TUNED, room))),
     )
     pool = pool._replace(outputs=aligned(len(pool.genes), n))
     return Work(data, rules, pool, fit, scratch, seed)

@@ -8,14 +8,16 @@ from surrel.mggp.evaluate import backward, dot, forward, set_affine, set_product
 from surrel.mggp.jit import kernel
 from surrel.mggp.least_squares import EXACT, project_out, solve, squared_error
 from surrel.mggp.nodes import has_constant
-from surrel.mggp.pool import refresh, store
+from surrel.mggp.pool import adopt, refresh, remove, store
 from surrel.mggp.state import MAX_TUNED, Work
+from surrel.mggp.trees import copy
 
 _FIRST_DAMPING = 1e-2
 # Tuning goes past its step count while each step cuts the error this much: it may be exact.
-_FAST_PROGRESS = 0.5
+_FAST_PROGRESS = 0.8
 _SLOW_PROGRESS = 0.98
 _MOST_STEPS = 40
+_MOST_ROUNDS = 3
 
 
 @kernel
@@ -35,8 +37,12 @@ def project_off_model(vector: Floats, count: int, root_weight: Floats, q: Floats
 
 
 @kernel
-def _linearise(members: Ints, count: int, tuned: Ints, work: Work) -> int:
-    """Set J'J, J'r and the current constants. Returns how many constants there are."""
+def linearise(members: Ints, count: int, tuned: Ints, work: Work) -> int:
+    """Linearise the genes at the positions `tuned`. Returns how many constants they have.
+
+    Sets J, J'J, and in `vectors`: J'r (0), the constants (1), and each column's squared length
+    before the gene weights are projected out of it (3).
+    """
     scratch, data = work.scratch, work.data
     gradient, constants, p = scratch.vectors[0], scratch.vectors[1], 0
     for position in tuned:
@@ -55,11 +61,11 @@ def _linearise(members: Ints, count: int, tuned: Ints, work: Work) -> int:
             else:
                 by = data.columns[tree[i]["column"]] if op == n.TERM else scratch.tape[i - 1]
                 set_product(column, 1.0, here, by)
-            ridge = 1e-10 * dot(column, column) + 1e-30  # holds still what the weights undo
+            scratch.vectors[3, p] = dot(column, column)
             project_off_model(column, count, data.root_weight, work.fit.q)
             for j in range(p + 1):
                 scratch.normal[0, p, j] = dot(column, scratch.jacobian[j])
-            scratch.normal[0, p, p] += ridge
+            scratch.normal[0, p, p] += 1e-10 * scratch.vectors[3, p] + 1e-30  # never singular
             gradient[p], constants[p] = dot(column, work.fit.residual[0]), tree[i]["value"]
             p += 1
     return p
@@ -126,27 +132,69 @@ def _own_genes(members: Ints, count: int, work: Work) -> int:
 
 
 @kernel
-def tune(members: Ints, count: int, work: Work) -> int:
-    """Tune an individual's constants. Returns its gene count; the error never grows."""
+def _descend(members: Ints, count: int, tuned: Ints, work: Work) -> None:
     scratch = work.scratch
-    count = solve(members, count, work.pool.outputs, work.data.target, work.fit)
-    tuned = scratch.stack[: _own_genes(members, count, work)]
     error, damping = squared_error(work.fit), _FIRST_DAMPING
     steps_left, accepted, p = work.rules.tuning_steps, True, 0
     for _ in range(_MOST_STEPS):
-        if steps_left <= 0 or len(tuned) == 0 or error < 1e-6 * EXACT:
+        if steps_left <= 0 or error < 1e-6 * EXACT:
             break
         if accepted:
-            p = _linearise(members, count, tuned, work)
+            p = linearise(members, count, tuned, work)
         damped_step(scratch.normal, scratch.vectors[0], damping, p, scratch.vectors[2])
         trial = _move(members, count, tuned, 1.0, work)
         accepted = trial < error
         steps_left -= trial > _FAST_PROGRESS * error
-        damping = max(0.1 * damping, 1e-12) if accepted else max(20.0 * damping, 1e-3)
+        damping = max(0.1 * damping, 1e-12) if accepted else max(20.0 * damping, 1e-2)
         if accepted:
             if trial > _SLOW_PROGRESS * error:
                 break
             error = trial
     if not accepted:
         _move(members, count, tuned, 0.0, work)
+
+
+@kernel
+def _drop_idle_terms(members: Ints, count: int, tuned: Ints, work: Work) -> int:
+    """Remove terms that explain less than they cost. Returns the gene count, or -1 if none did."""
+    pool, scratch = work.pool, work.scratch
+    constants = linearise(members, count, tuned, work)
+    free = max(work.data.rows - count - constants, 2)
+    allowance = (squared_error(work.fit) + EXACT) * (2.0 + work.rules.parsimony) / free
+    p, dropped = 0, False
+    for position in tuned:
+        slot = members[position]
+        for i in range(pool.genes[slot]["length"]):
+            node = pool.trees[slot, i]
+            if not has_constant(int(node["op"])):
+                continue
+            idle = 1.0 if node["op"] == n.SCALE or node["op"] == n.POWER else 0.0
+            effect = max(scratch.normal[0, p, p], 0.05 * scratch.vectors[3, p])
+            if node["op"] != n.CONST and (node["value"] - idle) ** 2 * effect < allowance:
+                node["value"], dropped = idle, True
+                pool.genes[slot]["norm"] = 0.0  # its cached output is stale
+            p += 1
+    if not dropped:
+        return -1
+    for position in range(count - 1, -1, -1):
+        slot = members[position]
+        if pool.genes[slot]["norm"] == 0.0:
+            length = copy(scratch.draft, 0, pool.trees[slot], 0, pool.genes[slot]["length"])
+            count = adopt(members, remove(members, count, position), length, work)
+    return count
+
+
+@kernel
+def tune(members: Ints, count: int, work: Work) -> int:
+    """Tune an individual's constants and drop idle terms. Returns its gene count."""
+    for _ in range(_MOST_ROUNDS):
+        count = solve(members, count, work.pool.outputs, work.data.target, work.fit)
+        tuned = work.scratch.stack[: _own_genes(members, count, work)]
+        if len(tuned) == 0:
+            break
+        _descend(members, count, tuned, work)
+        left = _drop_idle_terms(members, count, tuned, work)
+        if left < 0:
+            break
+        count = left
     return count

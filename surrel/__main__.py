@@ -1,0 +1,5 @@
+"""`python -m surrel`."""
+
+from surrel.cli.main import app
+
+app(prog_name="surrel")

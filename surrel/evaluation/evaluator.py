@@ -1,0 +1,85 @@
+"""Rows of inputs in, rows of values out. Every method calls its model through here."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from surrel._arrays import Floats
+from surrel.errors import ModelError
+from surrel.evaluation.models import Model, RunFailed
+
+# A batch this large is a sample from a cheap model, and looking it up would cost more than it.
+_LARGEST_CACHED_BATCH = 64
+_CACHE_ENTRIES = 200_000
+# A model that gives nothing in this many first runs is taken to be broken.
+_HOPELESS_RUNS = 8
+
+
+class BudgetSpent(Exception):  # noqa: N818 (an outcome, not a fault of the caller)
+    """A batch needs more calls than are left. None of it was run."""
+
+
+class Evaluator:
+    """Counts, limits and caches the calls of one analysis. A failed run is a row of NaN.
+
+    `on_run` hears of each batch as the model finishes it, with its points and values.
+    """
+
+    def __init__(
+        self, model: Model, budget: int, on_run: Callable[[Floats, Floats], None] | None = None
+    ) -> None:
+        self._model, self._on_run = model, on_run
+        self._cache: dict[bytes, Floats] = {}
+        self.budget = budget
+        self.calls = 0
+        self.failed_calls = 0
+        self.first_failure: str | None = None
+
+    @property
+    def remaining(self) -> int:
+        return self.budget - self.calls
+
+    @property
+    def vectorized(self) -> bool:
+        return self._model.vectorized
+
+    def __call__(self, x: Floats) -> Floats:
+        """Values (n, outputs) at the points x (n, d)."""
+        if self.vectorized and len(x) > _LARGEST_CACHED_BATCH:
+            return self._run_all(x)
+        keys = [row.tobytes() for row in x + 0.0]  # adding zero makes -0.0 and 0.0 one key
+        new = {key: i for i, key in enumerate(keys) if key not in self._cache}
+        fresh = dict(zip(new, self._run_all(x[list(new.values())]), strict=True))
+        values = [fresh[key] if key in fresh else self._cache[key] for key in keys]
+        if len(self._cache) < _CACHE_ENTRIES:
+            self._cache.update(fresh)
+        return np.array(values).reshape(len(x), len(self._model.outputs))
+
+    def _run_all(self, x: Floats) -> Floats:
+        if len(x) > self.remaining:
+            raise BudgetSpent
+        values = np.empty((len(x), len(self._model.outputs)))
+        step = max(len(x), 1) if self.vectorized else 1
+        for start in range(0, len(x), step):
+            values[start : start + step] = self._run(x[start : start + step])
+        return values
+
+    def _run(self, x: Floats) -> Floats:
+        self.calls += len(x)
+        try:
+            values, cause = self._model.run(x), "it gave NaN, infinity or a complex number"
+        except RunFailed as failure:
+            values, cause = np.full((len(x), len(self._model.outputs)), np.nan), str(failure)
+        if not np.isfinite(values).all():
+            failed = ~np.isfinite(values).all(axis=1)
+            values = np.where(failed[:, None], np.nan, values)
+            self.failed_calls += int(failed.sum())
+            self.first_failure = self.first_failure or cause
+            if self.failed_calls == self.calls >= min(_HOPELESS_RUNS, self.budget):
+                raise ModelError(
+                    f"The limit state gave no value in its first {self.calls} run(s): "
+                    f"{self.first_failure}. Try it by hand at the mean values."
+                )
+        if self._on_run:
+            self._on_run(x, values)
+        return values

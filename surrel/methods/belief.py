@@ -1,0 +1,87 @@
+"""What a fitted surrogate implies in standard normal space."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from surrel._arrays import Floats
+from surrel.sampling.importance import resample
+from surrel.sampling.probability import find_failures, weighted_probability
+from surrel.surrogates.protocol import Fitted
+from surrel.variables.inputs import Inputs
+
+_SAMPLE_SIZE = 8192
+_STEP = 0.05
+_DEPTH_POINTS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Local:
+    """The surrogate near some points."""
+
+    g: Floats
+    slope: Floats  # the gradient's length
+    doubt: Floats  # how far the members' surfaces lie apart, in standard deviations
+
+    @property
+    def distance(self) -> Floats:
+        """To the limit state, in standard deviations; negative on the failing side."""
+        return self.g / self.slope
+
+
+class Belief:
+    """Beliefs made from one `seed` share their random numbers, so they differ by the fit alone."""
+
+    def __init__(self, fitted: Fitted, inputs: Inputs, seed: int) -> None:
+        self.fitted, self._inputs, self._seed = fitted, inputs, seed
+        rng = np.random.default_rng(seed)
+        self.search = find_failures(self.fields, inputs.dimension, rng)
+        self.u, self.weights = np.zeros((1, inputs.dimension)), np.zeros(1)
+        if self.search.mixture:
+            self.u, self.weights = self.search.mixture.draw(_SAMPLE_SIZE, rng.spawn(1)[0])
+        self.values = self.fields(self.u)
+        self.pf, self.variance = weighted_probability(self.values[0], self.weights)
+        self.member_pf = np.array([weighted_probability(g, self.weights)[0] for g in self.values[1:]])
+
+    def fields(self, u: Floats) -> Floats:
+        """The consensus in row 0, and then each member."""
+        members = self.fitted.predict(self._inputs.to_physical(u))
+        return np.vstack([self.fitted.credence @ members, members])
+
+    def g(self, u: Floats) -> Floats:
+        return np.asarray(self.fields(u)[0])
+
+    def local(self, u: Floats) -> Local:
+        n, d = u.shape
+        shifted = u + _STEP * np.eye(d + 1, d, -1)[:, None, :]
+        values = self.fields(shifted.reshape(-1, d)).reshape(-1, d + 1, n)
+        g = values[0, 0]
+        slope = np.sqrt(np.sum((values[0, 1:] - g) ** 2, axis=0)) / _STEP + 1e-6 * np.abs(g) + 1e-300
+        # Members with little credence still say where a run would teach the most.
+        voice = np.sqrt(self.fitted.credence)
+        spread = np.sqrt(voice @ (values[1:, 0] - g) ** 2 / voice.sum())
+        return Local(g, slope, spread / slope)
+
+    @property
+    def beta(self) -> float:
+        return float(-ndtri(np.clip(self.pf, 1e-30, 1.0 - 1e-12)))
+
+    @property
+    def has_surface(self) -> bool:
+        return 0.0 < self.pf < 1.0
+
+    @cached_property
+    def sensitivity(self) -> float:
+        """The relative change of Pf as the whole limit state moves by one standard deviation.
+
+        Failure thins out about exponentially with depth, and this is that rate.
+        """
+        if not self.has_surface:
+            return 0.0
+        failing = self.values[0] <= 0.0
+        side = failing if self.pf <= 0.5 else ~failing
+        chosen = resample(self.weights * side, _DEPTH_POINTS, np.random.default_rng(self._seed))
+        depth = np.median(np.abs(self.local(self.u[chosen]).distance))
+        return float(np.log(2.0) / max(depth, 1e-3) * min(1.0, (1.0 - self.pf) / self.pf))

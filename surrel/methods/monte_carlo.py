@@ -1,0 +1,51 @@
+"""Crude Monte Carlo on the true model, in batches of bounded memory."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import betaincinv
+
+from surrel.methods.task import Finding, Stop, Task, bound_without_failures, sampling_stop
+
+# Numbers in one batch: enough to hide Python's overhead, few enough to stay in cache.
+_NUMBERS_AT_ONCE = 100_000
+_FIRST_VECTORISED_BATCH = 1000
+# The estimate is reviewed each time the sample has grown by this factor.
+_GROWTH = 1.1
+# However many fail, fewer samples than this say too little about the rest.
+_LEAST_SAMPLES = 100
+
+
+def analyse(task: Task) -> Iterator[Finding]:
+    evaluator, d = task.evaluator, task.inputs.dimension
+    least = _FIRST_VECTORISED_BATCH if evaluator.vectorized else 1
+    samples = failures = unknown = 0
+    while True:
+        goal = min(max(int(_GROWTH * samples), samples + least), evaluator.budget)
+        while samples < goal:
+            size = min(goal - samples, max(_NUMBERS_AT_ONCE // d, _FIRST_VECTORISED_BATCH))
+            g = task.limit_state(task.rng.standard_normal((d, size)).T)
+            samples += size
+            failures += int(np.count_nonzero(g <= 0.0))
+            unknown += int(np.count_nonzero(np.isnan(g)))
+        finding = _finding(samples, failures, unknown, task.tolerance, samples == evaluator.budget)
+        yield finding
+        if finding.stop:
+            return
+
+
+def _finding(samples: int, failures: int, unknown: int, tolerance: float, spent: bool) -> Finding:
+    """Failed runs count as failures in Pf and its upper end, and as safe in its lower end."""
+    worst = failures + unknown
+    if worst == 0:
+        return Finding(0.0, 0.0, bound_without_failures(samples), Stop.NO_FAILURE if spent else None)
+    pf, (low, high) = worst / samples, _clopper_pearson(worst, samples)
+    finding = Finding(pf, _clopper_pearson(failures, samples)[0], high)
+    stop = sampling_stop(finding, high - low, tolerance) if samples >= _LEAST_SAMPLES else None
+    return Finding(pf, finding.low, high, stop or (Stop.BUDGET if spent else None))
+
+
+def _clopper_pearson(count: int, samples: int) -> tuple[float, float]:
+    low = betaincinv(count, samples - count + 1, 0.025) if count else 0.0
+    high = betaincinv(count + 1, samples - count, 0.975) if count < samples else 1.0
+    return float(low), float(high)

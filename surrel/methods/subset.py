@@ -1,0 +1,66 @@
+"""Subset simulation on the true model: independent runs of growing size, pooled."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from surrel._arrays import Floats
+from surrel.methods.task import Z_95, Finding, Stop, Task, bound_without_failures, sampling_stop
+from surrel.sampling.probability import RAREST
+from surrel.sampling.subset import subset_simulation
+
+_FIRST_SIZE, _LEAST_SIZE = 1000, 20
+_MOST_NUMBERS = 2_000_000
+# The first run is sized so that this many levels fit in the budget.
+_LEVELS_EXPECTED = 10
+_FRUITLESS_RUNS = 3
+
+
+@dataclass(frozen=True)
+class _Run:
+    size: int
+    pf: float  # with failed runs as failures
+    known_pf: float  # with failed runs as safe
+    variance: float
+
+
+def analyse(task: Task) -> Iterator[Finding]:
+    evaluator, d = task.evaluator, task.inputs.dimension
+
+    def g(u: Floats) -> Floats:
+        return np.nan_to_num(task.limit_state(u), nan=-np.inf, neginf=-np.inf)
+
+    runs: list[_Run] = []
+    size = min(_FIRST_SIZE, max(evaluator.budget // _LEVELS_EXPECTED, _LEAST_SIZE), evaluator.budget)
+    while size:
+        before = evaluator.calls
+        level = subset_simulation(g, d, size, task.rng, RAREST, lambda n: n <= evaluator.remaining)
+        known = level.probability * float(np.mean(np.isfinite(level.g) & (level.g <= 0.0)))
+        if level.pf > 0.0 or evaluator.remaining >= size or not runs:
+            variance = (level.cov * level.pf) ** 2 if level.pf else 0.0
+            runs.append(_Run(size, level.pf, known, variance))
+        # Grow, but leave room for the next run to need a few more levels than this one.
+        affordable = int(evaluator.remaining * size / (1.3 * max(evaluator.calls - before, 1)))
+        size = min(2 * size, max(_MOST_NUMBERS // d, _FIRST_SIZE), affordable)
+        size = size if size >= max(_LEAST_SIZE, runs[0].size // 2) else 0
+        finding = _pooled(runs, task.tolerance, spent=not size)
+        yield finding
+        if finding.stop:
+            return
+
+
+def _pooled(runs: Sequence[_Run], tolerance: float, spent: bool) -> Finding:
+    samples = sum(run.size for run in runs)
+    pf = sum(run.size * run.pf for run in runs) / samples
+    bound = bound_without_failures(samples)
+    if pf == 0.0:
+        hopeless = spent or len(runs) >= _FRUITLESS_RUNS
+        return Finding(0.0, 0.0, bound, Stop.NO_FAILURE if hopeless else None)
+    error = np.sqrt(sum(run.size**2 * run.variance for run in runs)) / samples
+    # The estimate is a product of fractions, and so is closer to lognormal than to normal.
+    factor = float(np.exp(max(Z_95 * error / pf, bound)))
+    known = sum(run.size * run.known_pf for run in runs) / samples
+    finding = Finding(pf, known / factor, min(pf * factor, 1.0))
+    stop = sampling_stop(finding, finding.high - pf / factor, tolerance)
+    return replace(finding, stop=stop or (Stop.BUDGET if spent else None))

@@ -1,0 +1,62 @@
+"""What every method is given, and what it reports."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from surrel._arrays import Floats
+from surrel.evaluation.evaluator import Evaluator
+from surrel.variables.inputs import Inputs
+
+Z_95 = 1.959964
+
+
+class Stop(StrEnum):
+    CONVERGED = "converged"
+    BUDGET = "not converged: budget spent"
+    INTERRUPTED = "not converged: interrupted"
+    NO_FAILURE = "not converged: no failure found"
+    FAILED_RUNS = "not converged: failed runs leave Pf open"
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    inputs: Inputs
+    evaluator: Evaluator
+    rng: np.random.Generator
+    tolerance: float
+    threads: int
+
+    def limit_state(self, u: Floats) -> Floats:
+        """The true g at points in standard normal space; NaN for a failed run."""
+        return self.evaluator(self.inputs.to_physical(u))[:, 0]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A method yields one after each step. The last says why it stopped, unless the budget did."""
+
+    pf: float
+    low: float
+    high: float
+    stop: Stop | None = None
+    formula: Callable[[], str | None] = lambda: None
+    warnings: tuple[str, ...] = ()
+
+    def within(self, tolerance: float) -> bool:
+        return self.pf > 0.0 and self.high - self.low <= 2.0 * tolerance * self.pf
+
+
+def bound_without_failures(samples: int) -> float:
+    """The one-sided 95% bound on Pf when none of these independent samples failed."""
+    return -math.expm1(math.log(0.05) / samples)
+
+
+def sampling_stop(finding: Finding, sampling_width: float, tolerance: float) -> Stop | None:
+    """Stop within the tolerance, or once only failed runs keep the interval wider than that."""
+    if finding.within(tolerance):
+        return Stop.CONVERGED
+    return Stop.FAILED_RUNS if sampling_width <= 0.5 * tolerance * finding.pf else None

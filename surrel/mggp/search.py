@@ -1,0 +1,54 @@
+"""Islands that search one table of data."""
+
+import numpy as np
+
+from surrel._arrays import Floats, Ints
+from surrel._threads import thread_map
+from surrel.mggp.island import Island, training_set
+from surrel.mggp.model import Model, input_scaling
+from surrel.mggp.settings import Settings
+
+# Structure is searched on at most this many rows; the weights are then fitted to all of them.
+_MOST_ROWS = 1000
+# Genes must be defined this share of the data's range beyond it, since new points will lie there.
+_MARGIN = 0.25
+
+
+class Search:
+    def __init__(
+        self,
+        settings: Settings,
+        x: Floats,
+        y: Floats,
+        weight: Floats,
+        islands: int,
+        rng: np.random.Generator,
+        threads: int,
+    ) -> None:
+        self._x, self._y, self._weight, self._threads = x, y, weight, threads
+        self._islands = [Island(settings, stream) for stream in rng.spawn(islands)]
+        least, most = x.min(axis=0), x.max(axis=0)
+        margin = _MARGIN * (most - least)
+        # The margin never takes a one-signed input across zero.
+        self._lower = np.where(least > 0.0, np.maximum(least - margin, 0.5 * least), least - margin)
+        self._upper = np.where(most < 0.0, np.minimum(most + margin, 0.5 * most), most + margin)
+        self._scaling = input_scaling(np.median(x, axis=0), x.std(axis=0), least, most)
+
+    def run(self, rows: Ints, generations: int, restarts: int) -> list[Model]:
+        """Evolve on these rows. Returns the best model, and then ever smaller ones.
+
+        The islands keep their populations for a later run, and each is given the best model.
+        """
+        x, y, weight = self._x[rows], self._y[rows], self._weight[rows]
+        some = slice(_MOST_ROWS)
+        training = training_set(x[some], y[some], weight[some], self._scaling, self._lower, self._upper)
+        fronts = thread_map(
+            lambda island: island.train(training, generations, restarts), self._islands, self._threads
+        )
+        front: list[Model] = []
+        for model in sorted((m for models in fronts for m in models), key=lambda m: m.score):
+            if not front or model.size < front[-1].size:
+                front.append(model)
+        for island in self._islands:
+            island.receive(front[0])
+        return [m.refitted(x, y, weight) for m in front] if len(rows) > _MOST_ROWS else front

@@ -1,0 +1,87 @@
+"""The failure probability of functions that are cheap to evaluate, such as surrogates.
+
+Subset simulation finds the failure regions, however rare. Importance sampling around them then
+measures the probability, far more precisely for the same effort.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from surrel._arrays import Field, Floats
+from surrel._threads import thread_map
+from surrel.sampling.importance import Mixture, fit_mixture
+from surrel.sampling.subset import subset_simulation
+
+# Below this, at beta = 9.3, no distribution's tail describes anything real.
+RAREST = 1e-20
+
+_PILOT_SIZE = 4096
+_BATCH = 8192
+_BATCHES_AT_ONCE = 16
+_MOST_NUMBERS_DRAWN = 4e7
+
+
+@dataclass(frozen=True)
+class Probability:
+    value: float
+    standard_error: float
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """A density around the failure regions, if any were found, and the worst point seen."""
+
+    mixture: Mixture | None
+    lowest: Floats
+
+
+def find_failures(
+    fields: Callable[[Floats], Floats], d: int, rng: np.random.Generator, size: int = 1000
+) -> Search:
+    """`fields` gives (m, n) values. The search follows row 0, and the density serves all rows."""
+    level = subset_simulation(lambda u: fields(u)[0], d, size, rng, RAREST)
+    lowest = level.u[np.argmin(level.g)]
+    if level.pf == 0.0:
+        return Search(None, lowest)
+    mixture = fit_mixture(level.u, (level.g <= 0.0) * 1.0, rng)
+    u, weights = mixture.draw(max(_PILOT_SIZE, 4 * size), rng)
+    failing = (fields(u) <= 0.0) * weights
+    totals = failing.sum(axis=1, keepdims=True)
+    if totals[0] == 0.0:
+        return Search(mixture, lowest)
+    shares = failing / np.maximum(totals, 1e-300)
+    # Keep the regions of the first fit too: a few heavy weights must not crowd them out.
+    known = (level.g <= 0.0) / np.sum(level.g <= 0.0)
+    pooled = np.r_[0.5 * known, shares[0] + 0.5 * shares.mean(axis=0)]
+    return Search(fit_mixture(np.vstack([level.u, u]), pooled, rng), lowest)
+
+
+def measure(
+    g: Field, mixture: Mixture, cov: float, rng: np.random.Generator, threads: int
+) -> Probability:
+    """P(g <= 0), sampled until its coefficient of variation is `cov` or the effort is spent."""
+
+    def batch(stream: np.random.Generator) -> tuple[float, float]:
+        u, weights = mixture.draw(_BATCH, stream)
+        return weighted_probability(g(u), weights)
+
+    sums = np.empty((0, 2))
+    while True:
+        sums = np.vstack([sums, thread_map(batch, rng.spawn(_BATCHES_AT_ONCE), threads)])
+        value, error = sums[:, 0].mean(), np.sqrt(sums[:, 1].sum()) / len(sums)
+        drawn = len(sums) * _BATCH * max(mixture.centres.shape[1], 10)
+        if error <= cov * value or drawn >= _MOST_NUMBERS_DRAWN:
+            return Probability(float(value), float(error))
+
+
+def weighted_probability(g: Floats, weights: Floats) -> tuple[float, float]:
+    """P(g <= 0) from one weighted sample, and that estimate's variance.
+
+    Above one half it is taken from the safe side, so that it never passes 1.
+    """
+    likely = weights[g <= 0.0].sum() > 0.5
+    side = weights[(g <= 0.0) != likely]
+    total = min(float(side.sum()), 1.0)
+    return 1.0 - total if likely else total, max(float(side @ side) - total**2 / len(g), 0.0)

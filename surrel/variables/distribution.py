@@ -1,0 +1,113 @@
+"""One random variable, as a map to and from a standard normal u."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from surrel._arrays import Floats
+from surrel._checks import finite_number
+from surrel.errors import InputError
+
+Map = Callable[[Floats], Floats]
+
+# Gauss-Hermite rule for expectations over a standard normal; its outermost nodes carry no weight.
+_nodes, _weights = np.polynomial.hermite_e.hermegauss(96)
+NODES = _nodes[np.abs(_nodes) < 12.0]
+WEIGHTS = _weights[np.abs(_nodes) < 12.0] / _weights.sum()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Distribution:
+    """A random variable. Make one with `normal`, `lognormal` and the other family functions."""
+
+    _label: str
+    _physical: Map
+    _standard: Map
+
+    def from_standard(self, u: ArrayLike) -> Floats:
+        """The value x with F(x) = Phi(u)."""
+        with np.errstate(all="ignore"):
+            return np.asarray(self._physical(np.asarray(u, dtype=float)))
+
+    def to_standard(self, x: ArrayLike) -> Floats:
+        """The u with Phi(u) = F(x); infinite outside the support."""
+        with np.errstate(all="ignore"):
+            return np.asarray(self._standard(np.asarray(x, dtype=float)))
+
+    @cached_property
+    def median(self) -> float:
+        return float(self.from_standard(0.0))
+
+    @cached_property
+    def mean(self) -> float:
+        """By quadrature."""
+        return self.median + float(WEIGHTS @ (self.from_standard(NODES) - self.median))
+
+    @cached_property
+    def std(self) -> float:
+        """By quadrature."""
+        return float(np.sqrt(WEIGHTS @ (self.from_standard(NODES) - self.mean) ** 2))
+
+    def __repr__(self) -> str:
+        return self._label
+
+
+def constant(value: float) -> Distribution:
+    return Distribution(
+        f"constant({value:g})",
+        lambda u: np.full(u.shape, value),
+        lambda x: np.where(x < value, -np.inf, np.inf),
+    )
+
+
+def standard_from_tails(below: Floats, above: Floats) -> Floats:
+    """The u with these tail probabilities, from the smaller one, which keeps its digits."""
+    return np.asarray(np.where(below < above, ndtri(below), -ndtri(above)))
+
+
+def from_tails(label: str, cdf: Map, sf: Map, ppf: Map, isf: Map) -> Distribution:
+    """Each tail goes through its own function, since 1 - Phi(8) is lost to rounding."""
+
+    def physical(u: Floats) -> Floats:
+        x, lower = np.empty(u.shape), u <= 0.0
+        x[lower], x[~lower] = ppf(ndtr(u[lower])), isf(ndtr(-u[~lower]))
+        return x
+
+    return Distribution(label, physical, lambda x: standard_from_tails(cdf(x), sf(x)))
+
+
+def _mass(low: Floats, high: Floats) -> Floats:
+    """The standard normal probability between two points."""
+    return np.asarray(np.where(low > 0.0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low)))
+
+
+def truncate(parent: Distribution, lower: float | None, upper: float | None) -> Distribution:
+    if lower is None and upper is None:
+        return parent
+    low = -np.inf if lower in (None, -np.inf) else finite_number("lower", lower)
+    high = np.inf if upper in (None, np.inf) else finite_number("upper", upper)
+    if low >= high:
+        raise InputError(f"lower ({low:g}) must be below upper ({high:g}).")
+    if parent.std == 0.0 and low <= parent.median <= high:
+        return parent
+    a, b = parent.to_standard(low), parent.to_standard(high)
+    mass = float(_mass(a, b))
+    if not mass > 1e-100:
+        raise InputError(
+            f"{parent} has no probability between lower ({low:g}) and upper ({high:g}). "
+            "Check their units."
+        )
+
+    def physical(u: Floats) -> Floats:
+        below, above = ndtr(a) + mass * ndtr(u), ndtr(-b) + mass * ndtr(-u)
+        return np.clip(parent.from_standard(standard_from_tails(below, above)), low, high)
+
+    def standard(x: Floats) -> Floats:
+        v = np.clip(parent.to_standard(x), a, b)
+        return standard_from_tails(_mass(a, v) / mass, _mass(v, b) / mass)
+
+    return Distribution(f"truncated({parent}, lower={low:g}, upper={high:g})", physical, standard)

@@ -1,0 +1,98 @@
+"""A model's inputs together: the map between physical x and independent standard normal u."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from surrel._arrays import Floats
+from surrel._checks import finite_number
+from surrel.errors import InputError
+from surrel.formula.tokens import canonical_name
+from surrel.variables.foreign import as_distribution
+from surrel.variables.nataf import Correlations, cholesky_factor
+
+MAX_VARIABLES = 1000
+
+# A variable that is negative only beyond this many standard deviations is meant to be positive.
+_MEANT_POSITIVE = 3.0
+# Points that are ours to place keep such a variable above this share of its median.
+_POSITIVE_FLOOR = 0.1
+
+
+class Inputs:
+    """Columns of x and u follow `names`. A variable with no spread joins the `constants`."""
+
+    def __init__(
+        self,
+        variables: Mapping[str, object],
+        constants: Mapping[str, float],
+        correlations: Correlations,
+    ) -> None:
+        if len(variables) > MAX_VARIABLES:
+            raise InputError(f"variables: there are {len(variables)}; the limit is {MAX_VARIABLES}.")
+        _check_names(variables, constants)
+        given = {}
+        for name, variable in variables.items():
+            try:
+                given[name] = as_distribution(variable)
+            except InputError as error:
+                raise InputError(f"variables.{name}: {error}") from None
+        self.names = tuple(name for name in given if given[name].std != 0.0)
+        if not self.names:
+            raise InputError("variables: none is random. Give at least one a spread above 0.")
+        self.marginals = tuple(given[name] for name in self.names)
+        for name, value in constants.items():
+            finite_number(f"constants.{name}", value)
+        self.constants = {n: v.median for n, v in given.items() if n not in self.names}
+        self.constants.update(constants)
+        self._cholesky = cholesky_factor(given, self.names, correlations)
+        self.meant_positive = np.array(
+            [m.from_standard(-_MEANT_POSITIVE) > 0.0 > m.from_standard(-12.0) for m in self.marginals]
+        )
+        floors = [float(m.to_standard(_POSITIVE_FLOOR * m.median)) for m in self.marginals]
+        self._z_floor = np.where(self.meant_positive, floors, -np.inf)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.names)
+
+    def to_physical(self, u: Floats) -> Floats:
+        """Points (n, d). The result is stored by column, as models read it."""
+        return self._from_correlated(u if self._cholesky is None else (self._cholesky @ u.T).T)
+
+    def to_standard(self, x: Floats) -> Floats:
+        z = np.array([m.to_standard(column) for m, column in zip(self.marginals, x.T, strict=True)])
+        return self._decorrelated(z.T)
+
+    def kept_positive(self, u: Floats) -> Floats:
+        """The points, moved where needed so that no area or thickness comes near zero."""
+        z = u if self._cholesky is None else u @ self._cholesky.T
+        return self._decorrelated(np.maximum(z, self._z_floor))
+
+    def box(self, reach: float) -> Floats:
+        """Each variable's values at `reach` standard deviations below and above, (2, d)."""
+        z = np.outer([-reach, reach], np.ones(self.dimension))
+        return self._from_correlated(np.maximum(z, self._z_floor))
+
+    def _from_correlated(self, z: Floats) -> Floats:
+        x = np.empty(z.shape[::-1])
+        for j, marginal in enumerate(self.marginals):
+            x[j] = marginal.from_standard(z[:, j])
+        return x.T
+
+    def _decorrelated(self, z: Floats) -> Floats:
+        return z if self._cholesky is None else np.asarray(np.linalg.solve(self._cholesky, z.T).T)
+
+
+def _check_names(variables: Mapping[str, object], constants: Mapping[str, float]) -> None:
+    seen = set()
+    for section, names in (("variables", variables), ("constants", constants)):
+        for name in names:
+            if not isinstance(name, str) or not name.isidentifier():
+                raise InputError(
+                    f"{section}: {repr(name)[:60]} is not a valid name. "
+                    "Use letters, digits and _, and do not start with a digit."
+                )
+            if canonical_name(name) in seen:
+                raise InputError(f"{section}.{name}: this name is used twice. Rename one.")
+            seen.add(canonical_name(name))
