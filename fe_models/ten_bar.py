@@ -1,8 +1,8 @@
 """The 10-bar cantilever truss, in metres and newtons.
 
-    4 --1-- 2 --2-- 0      Diagonals: 7 joins nodes 4 and 3, 8 joins 5 and 2,
-            5       6                 9 joins 2 and 1, 10 joins 3 and 0.
-    5 --3-- 3 --4-- 1      Nodes 4 and 5 are pinned. Nodes 3 and 1 carry the loads.
+4 --1-- 2 --2-- 0      Diagonals: 7 joins nodes 4 and 3, 8 joins 5 and 2,
+        5       6                 9 joins 2 and 1, 10 joins 3 and 0.
+5 --3-- 3 --4-- 1      Nodes 4 and 5 are pinned. Nodes 3 and 1 carry the loads.
 """
 
 from functools import cache

@@ -19,7 +19,9 @@ def default_threads() -> int:
     return os.cpu_count() or 1
 
 
-def thread_map(job: Callable[[Item], Outcome], items: Sequence[Item], threads: int) -> list[Outcome]:
+def thread_map(
+    job: Callable[[Item], Outcome], items: Sequence[Item], threads: int
+) -> list[Outcome]:
     """`job` on every item, in order."""
     if threads == 1 or len(items) == 1:
         return [job(item) for item in items]

@@ -46,7 +46,9 @@ def _common(
     pass
 
 
-@app.command(epilog="Exit status: 0 converged, 2 bad input, 3 not converged, 4 the model cannot be run.")
+@app.command(
+    epilog="Exit status: 0 converged, 2 bad input, 3 not converged, 4 the model cannot be run."
+)
 def run(
     study: Annotated[Path, typer.Argument(metavar="STUDY", help="A study file, in TOML.")],
     method: Annotated[
@@ -87,7 +89,9 @@ def run(
 
 @app.command()
 def example(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Omit it for a list.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="Omit it for a list.")
+    ] = None,
 ) -> None:
     """List the examples, or write one into the current folder."""
     from surrel.study.catalogue import example_titles, write_example

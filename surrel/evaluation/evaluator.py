@@ -15,7 +15,7 @@ _CACHE_ENTRIES = 200_000
 _HOPELESS_RUNS = 8
 
 
-class BudgetSpent(Exception):  # noqa: N818 (an outcome, not a fault of the caller)
+class BudgetSpent(Exception):
     """A batch needs more calls than are left. None of it was run."""
 
 
@@ -39,13 +39,9 @@ class Evaluator:
     def remaining(self) -> int:
         return self.budget - self.calls
 
-    @property
-    def vectorized(self) -> bool:
-        return self._model.vectorized
-
     def __call__(self, x: Floats) -> Floats:
         """Values (n, outputs) at the points x (n, d)."""
-        if self.vectorized and len(x) > _LARGEST_CACHED_BATCH:
+        if self._model.vectorized and len(x) > _LARGEST_CACHED_BATCH:
             return self._run_all(x)
         keys = [row.tobytes() for row in x + 0.0]  # adding zero makes -0.0 and 0.0 one key
         new = {key: i for i, key in enumerate(keys) if key not in self._cache}
@@ -59,7 +55,7 @@ class Evaluator:
         if len(x) > self.remaining:
             raise BudgetSpent
         values = np.empty((len(x), len(self._model.outputs)))
-        step = max(len(x), 1) if self.vectorized else 1
+        step = max(len(x), 1) if self._model.vectorized else 1
         for start in range(0, len(x), step):
             values[start : start + step] = self._run(x[start : start + step])
         return values

@@ -11,7 +11,7 @@ from surrel.errors import InputError, ModelError, suggestion
 from surrel.formula.parser import Formula
 
 
-class RunFailed(Exception):  # noqa: N818 (an outcome, not a fault of the caller)
+class RunFailed(Exception):
     """The model gave no value for a batch. The analysis goes on."""
 
 
@@ -55,7 +55,9 @@ class FunctionModel:
         # Copies, so that a function that changes its arguments cannot change our points.
         columns = x.T.copy() if self.vectorized else x[0].tolist()
         try:
-            returned = self._function(**dict(zip(self._names, columns, strict=True)), **self._constants)
+            returned = self._function(
+                **dict(zip(self._names, columns, strict=True)), **self._constants
+            )
         except (Exception, SystemExit) as error:
             raise RunFailed(_describe(error)) from error
         return self._as_values(returned, len(x))
@@ -102,7 +104,11 @@ def _check_signature(function: Callable[..., object], names: Sequence[str]) -> N
     except TypeError as error:
         unknown = [name for name in names if name not in signature.parameters]
         unfilled = [name for name in signature.parameters if name not in names]
-        hint = f" For '{unknown[0]}': {suggestion(unknown[0], unfilled)}" if unknown and unfilled else ""
+        hint = (
+            f" For '{unknown[0]}': {suggestion(unknown[0], unfilled)}"
+            if unknown and unfilled
+            else ""
+        )
         raise InputError(
             f"the function must take every variable and constant as a keyword "
             f"({', '.join(names[:20])}), and need no others: {error}.{hint}"

@@ -7,7 +7,9 @@ from typing import NamedTuple
 from surrel.errors import InputError
 
 # Signs that arrive with a formula pasted from a paper or a word processor.
-_TYPESET = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00d7": "*", "\u00b7": "*", "\u22c5": "*"})
+_TYPESET = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u00d7": "*", "\u00b7": "*", "\u22c5": "*"}
+)
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _SYMBOL = re.compile(r"\*\*|[-+*/^(),]")
 _HINTS = {

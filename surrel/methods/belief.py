@@ -8,13 +8,17 @@ from scipy.special import ndtri
 
 from surrel._arrays import Floats
 from surrel.sampling.importance import resample
-from surrel.sampling.probability import find_failures, weighted_probability
+from surrel.sampling.probability import Probability, find_failures, measure, weighted_probability
 from surrel.surrogates.protocol import Fitted
 from surrel.variables.inputs import Inputs
 
 _SAMPLE_SIZE = 8192
 _STEP = 0.05
 _DEPTH_POINTS = 200
+# The band that counts as the limit state spans about this relative change in Pf.
+_BAND = 0.25
+# The formula is checked on this many points, and is moved or rounded by at most this share of Pf.
+_FORMULA_SAMPLE, _FORMULA_ACCURACY = 65_536, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +46,11 @@ class Belief:
         if self.search.mixture:
             self.u, self.weights = self.search.mixture.draw(_SAMPLE_SIZE, rng.spawn(1)[0])
         self.values = self.fields(self.u)
-        self.pf, self.variance = weighted_probability(self.values[0], self.weights)
-        self.member_pf = np.array([weighted_probability(g, self.weights)[0] for g in self.values[1:]])
+        self.pf, variance = weighted_probability(self.values[0], self.weights)
+        self.rough = Probability(self.pf, float(np.sqrt(variance)))
+        self.member_pf = np.array(
+            [weighted_probability(g, self.weights)[0] for g in self.values[1:]]
+        )
 
     def fields(self, u: Floats) -> Floats:
         """The consensus in row 0, and then each member."""
@@ -58,7 +65,9 @@ class Belief:
         shifted = u + _STEP * np.eye(d + 1, d, -1)[:, None, :]
         values = self.fields(shifted.reshape(-1, d)).reshape(-1, d + 1, n)
         g = values[0, 0]
-        slope = np.sqrt(np.sum((values[0, 1:] - g) ** 2, axis=0)) / _STEP + 1e-6 * np.abs(g) + 1e-300
+        slope = (
+            np.sqrt(np.sum((values[0, 1:] - g) ** 2, axis=0)) / _STEP + 1e-6 * np.abs(g) + 1e-300
+        )
         # Members with little credence still say where a run would teach the most.
         voice = np.sqrt(self.fitted.credence)
         spread = np.sqrt(voice @ (values[1:, 0] - g) ** 2 / voice.sum())
@@ -85,3 +94,42 @@ class Belief:
         chosen = resample(self.weights * side, _DEPTH_POINTS, np.random.default_rng(self._seed))
         depth = np.median(np.abs(self.local(self.u[chosen]).distance))
         return float(np.log(2.0) / max(depth, 1e-3) * min(1.0, (1.0 - self.pf) / self.pf))
+
+    @property
+    def band(self) -> float:
+        return _BAND / max(abs(self.beta), 1.0)
+
+    def on_surface(self, u: Floats) -> Floats:
+        """Near 1 for points on the limit state, and near 0 for those far from it."""
+        return 1.0 / (1.0 + (self.local(u).distance / (3.0 * self.band)) ** 4)
+
+    def pf_of(self, other: Fitted) -> float:
+        """Another fit's Pf on this one's sample, so that their difference has little noise."""
+        g = other.credence @ other.predict(self._inputs.to_physical(self.u))
+        return weighted_probability(g, self.weights)[0]
+
+    def precise(self, cov: float, threads: int) -> Probability:
+        if self.search.mixture is None:
+            return self.rough
+        return measure(
+            self.g, self.search.mixture, cov, np.random.default_rng([self._seed, 1]), threads
+        )
+
+    def formula(self) -> str | None:
+        """The most credible member, with its constant term set so that it gives the same Pf."""
+        rng, member = np.random.default_rng([self._seed, 2]), int(self.fitted.credence.argmax())
+        u, offset = rng.standard_normal((500, self._inputs.dimension)), 0.0
+        tolerance = 1e-6 * float(np.median(np.abs(self.g(u))))
+        if self.search.mixture and self.has_surface:
+            u, weights = self.search.mixture.draw(_FORMULA_SAMPLE, rng)
+            consensus, own = self.fields(u)[[0, 1 + member]]
+            wanted, order = weights[consensus <= 0.0].sum(), np.argsort(own)
+            accuracy = _FORMULA_ACCURACY * min(self.pf, 1.0 - self.pf)
+            levels = wanted + accuracy * np.array([0.0, -100.0, 100.0])
+            at, below, above = np.interp(levels, np.cumsum(weights[order]), own[order])
+            offset = -at if abs(weights[own <= 0.0].sum() - wanted) > accuracy else 0.0
+            tolerance, u = (
+                max((above - below) / 200.0, tolerance),
+                u[resample(np.sqrt(weights), 500, rng)],
+            )
+        return self.fitted.formula(member, offset, self._inputs.to_physical(u), tolerance)

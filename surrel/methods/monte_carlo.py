@@ -9,7 +9,6 @@ from surrel.methods.task import Finding, Stop, Task, bound_without_failures, sam
 
 # Numbers in one batch: enough to hide Python's overhead, few enough to stay in cache.
 _NUMBERS_AT_ONCE = 100_000
-_FIRST_VECTORISED_BATCH = 1000
 # The estimate is reviewed each time the sample has grown by this factor.
 _GROWTH = 1.1
 # However many fail, fewer samples than this say too little about the rest.
@@ -18,12 +17,11 @@ _LEAST_SAMPLES = 100
 
 def analyse(task: Task) -> Iterator[Finding]:
     evaluator, d = task.evaluator, task.inputs.dimension
-    least = _FIRST_VECTORISED_BATCH if evaluator.vectorized else 1
     samples = failures = unknown = 0
     while True:
-        goal = min(max(int(_GROWTH * samples), samples + least), evaluator.budget)
+        goal = min(max(int(_GROWTH * samples), samples + 1), evaluator.budget)
         while samples < goal:
-            size = min(goal - samples, max(_NUMBERS_AT_ONCE // d, _FIRST_VECTORISED_BATCH))
+            size = min(goal - samples, _NUMBERS_AT_ONCE // d)
             g = task.limit_state(task.rng.standard_normal((d, size)).T)
             samples += size
             failures += int(np.count_nonzero(g <= 0.0))
@@ -38,7 +36,9 @@ def _finding(samples: int, failures: int, unknown: int, tolerance: float, spent:
     """Failed runs count as failures in Pf and its upper end, and as safe in its lower end."""
     worst = failures + unknown
     if worst == 0:
-        return Finding(0.0, 0.0, bound_without_failures(samples), Stop.NO_FAILURE if spent else None)
+        return Finding(
+            0.0, 0.0, bound_without_failures(samples), Stop.NO_FAILURE if spent else None
+        )
     pf, (low, high) = worst / samples, _clopper_pearson(worst, samples)
     finding = Finding(pf, _clopper_pearson(failures, samples)[0], high)
     stop = sampling_stop(finding, high - low, tolerance) if samples >= _LEAST_SAMPLES else None

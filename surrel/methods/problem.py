@@ -28,7 +28,11 @@ class Problem:
         vectorized: bool = False,
     ) -> None:
         constants, correlation = constants or {}, correlation or {}
-        for field, given in ("variables", variables), ("constants", constants), ("correlation", correlation):
+        for field, given in (
+            ("variables", variables),
+            ("constants", constants),
+            ("correlation", correlation),
+        ):
             if not isinstance(given, Mapping):
                 raise InputError(f"{field} must be a dict, not {type(given).__name__}.")
         self._inputs = Inputs(variables, constants, correlation)

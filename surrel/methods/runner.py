@@ -30,6 +30,7 @@ _ADVICE = {
     Stop.INTERRUPTED: "The run was interrupted, and this is the estimate so far.",
     Stop.NO_FAILURE: "No failure was found in {calls:,} calls, so only the upper bound is known. "
     "Check that g <= 0 means failure, and check the units.",
+    Stop.ROUGH: "The surrogate's Pf could not be sampled to within the tolerance. Raise tolerance.",
     Stop.FAILED_RUNS: "The model gives no value where it matters, so the interval stays wide. "
     "Make it return a number there, a negative one if the structure has failed.",
 }

@@ -32,7 +32,9 @@ def analyse(task: Task) -> Iterator[Finding]:
         return np.nan_to_num(task.limit_state(u), nan=-np.inf, neginf=-np.inf)
 
     runs: list[_Run] = []
-    size = min(_FIRST_SIZE, max(evaluator.budget // _LEVELS_EXPECTED, _LEAST_SIZE), evaluator.budget)
+    size = min(
+        _FIRST_SIZE, max(evaluator.budget // _LEVELS_EXPECTED, _LEAST_SIZE), evaluator.budget
+    )
     while size:
         before = evaluator.calls
         level = subset_simulation(g, d, size, task.rng, RAREST, lambda n: n <= evaluator.remaining)

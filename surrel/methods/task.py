@@ -19,6 +19,7 @@ class Stop(StrEnum):
     BUDGET = "not converged: budget spent"
     INTERRUPTED = "not converged: interrupted"
     NO_FAILURE = "not converged: no failure found"
+    ROUGH = "not converged: sampling error too large"
     FAILED_RUNS = "not converged: failed runs leave Pf open"
 
 
@@ -59,4 +60,6 @@ def sampling_stop(finding: Finding, sampling_width: float, tolerance: float) -> 
     """Stop within the tolerance, or once only failed runs keep the interval wider than that."""
     if finding.within(tolerance):
         return Stop.CONVERGED
-    return Stop.FAILED_RUNS if sampling_width <= 0.5 * tolerance * finding.pf else None
+    allowed = 2.0 * tolerance * finding.pf
+    hopeless = sampling_width <= allowed < finding.high - finding.low - sampling_width
+    return Stop.FAILED_RUNS if hopeless or sampling_width <= 0.25 * allowed else None

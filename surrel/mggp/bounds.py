@@ -4,7 +4,6 @@ import math
 
 from surrel._arrays import Floats, Records
 from surrel.mggp import nodes as n
-from surrel.mggp.evaluate import transcendental
 from surrel.mggp.jit import kernel
 from surrel.mggp.nodes import first_operand
 
@@ -31,6 +30,17 @@ def _sine(low: float, high: float) -> tuple[float, float]:
 
 
 @kernel
+def _monotone(op: int, c: float, a: float) -> float:
+    if op == n.SHIFT or op == n.SCALE:
+        return a + c if op == n.SHIFT else a * c
+    if op == n.CUBE or op == n.INV:
+        return a * a * a if op == n.CUBE else 1.0 / a
+    if op == n.SQRT or op == n.POWER:
+        return math.sqrt(a) if op == n.SQRT else math.pow(a, c)
+    return math.exp(a) if op == n.EXP else math.log(a) if op == n.LOG else math.tanh(a)
+
+
+@kernel
 def unary_range(op: int, c: float, low: float, high: float) -> tuple[float, float]:
     """The range of a unary node; NaN where it is undefined for some operand."""
     if op == n.SIN or op == n.COS:
@@ -42,18 +52,7 @@ def unary_range(op: int, c: float, low: float, high: float) -> tuple[float, floa
     needs_positive = op == n.SQRT or op == n.LOG or op == n.POWER
     if low <= 0.0 and (needs_positive or (op == n.INV and high >= 0.0)):
         return math.nan, math.nan
-    if op == n.SHIFT:
-        a, b = low + c, high + c
-    elif op == n.SCALE:
-        a, b = low * c, high * c
-    elif op == n.CUBE:
-        a, b = low**3, high**3
-    elif op == n.INV:
-        a, b = 1.0 / low, 1.0 / high
-    elif op == n.SQRT:
-        a, b = math.sqrt(low), math.sqrt(high)
-    else:
-        a, b = transcendental(op, c, low), transcendental(op, c, high)
+    a, b = _monotone(op, c, low), _monotone(op, c, high)
     return min(a, b), max(a, b)
 
 
@@ -86,6 +85,10 @@ def range_width(tree: Records, length: int, box: Floats, ranges: Floats) -> floa
             low, high = box[column, 0], box[column, 1]
         elif op == n.TERM:
             low, high = binary_range(op, c, low, high, box[column, 0], box[column, 1])
+        elif op == n.MONOMIAL:
+            a, b = math.exp(c * box[column, 0]), math.exp(c * box[column, 1])
+            defined = box[column % (len(box) // 3), 0] > 0.0
+            low, high = _product(low, high, a, b) if defined else (math.nan, math.nan)
         elif op < n.AXPY:
             low, high = unary_range(op, c, low, high)
         else:

@@ -34,7 +34,7 @@ def _draft(kind: int, child: Ints, count: int, position: int, other_slot: int, w
     if kind == _SUBTREE_CROSSOVER:
         return variation.subtree_crossover(draft, tree, other, seed)
     if kind < growth.NEW_GENE:
-        inputs = len(work.data.columns) // 2
+        inputs = len(work.data.columns) // 3
         return variation.mutate(kind, draft, tree, inputs, work.rules, work.scratch.stack, seed)
     if kind == growth.NEW_GENE:
         return growth.push_small_gene(draft, 0, work)
@@ -88,7 +88,7 @@ def _vary_gene(kind: int, child: Ints, count: int, donor: Ints, work: Work) -> t
 @kernel
 def random_genes(members: Ints, work: Work) -> int:
     rules, scratch, seed = work.rules, work.scratch, work.seed
-    inputs, count = len(work.data.columns) // 2, 0
+    inputs, count = len(work.data.columns) // 3, 0
     wanted = 1 + below(seed, min(rules.max_genes, 4) if rules.refine else rules.max_genes)
     for _ in range(10 * wanted):
         if count >= wanted:

@@ -4,6 +4,7 @@ import math
 
 from surrel._arrays import Floats, Ints, Records
 from surrel.mggp import nodes as n
+from surrel.mggp.elementary import exp, sin
 from surrel.mggp.jit import kernel
 from surrel.mggp.nodes import first_operand
 
@@ -62,21 +63,34 @@ def apply_unary(op: int, c: float, a: Floats, out: Floats) -> None:
         for i in rows:
             out[i] = math.sqrt(a[i])
     else:
-        for i in rows:
-            out[i] = transcendental(op, c, a[i])
+        apply_transcendental(op, c, a, out)
 
 
 @kernel
-def transcendental(op: int, c: float, a: float) -> float:
-    if op == n.EXP:
-        return math.exp(a)
-    if op == n.LOG:
-        return math.log(a)
-    if op == n.POWER:
-        return math.pow(a, c)
-    if op == n.SIN:
-        return math.sin(a)
-    return math.cos(a) if op == n.COS else math.tanh(a)
+def apply_transcendental(op: int, c: float, a: Floats, out: Floats) -> None:
+    rows = range(len(out))
+    if op == n.LOG or op == n.POWER:
+        for i in rows:
+            out[i] = math.log(a[i])
+        if op == n.POWER:
+            for i in rows:
+                out[i] = exp(c * out[i])
+    elif op == n.EXP:
+        for i in rows:
+            out[i] = exp(a[i])
+    elif op == n.TANH:
+        for i in rows:
+            out[i] = 1.0 - 2.0 / (exp(2.0 * a[i]) + 1.0)
+    else:
+        phase = 0.0 if op == n.SIN else 0.5 * math.pi
+        for i in rows:
+            out[i] = sin(a[i] + phase)
+
+
+@kernel
+def scale_by_power(out: Floats, c: float, a: Floats, log_x: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = a[i] * exp(c * log_x[i])
 
 
 @kernel
@@ -108,6 +122,8 @@ def forward(tree: Records, length: int, columns: Floats, tape: Floats) -> None:
             set_affine(tape[i], 1.0, columns[tree[i]["column"]], 0.0)
         elif op == n.CONST:
             fill(tape[i], c)
+        elif op == n.MONOMIAL:
+            scale_by_power(tape[i], c, tape[i - 1], columns[tree[i]["column"]])
         elif op == n.TERM or op >= n.AXPY:
             b = columns[tree[i]["column"]] if op == n.TERM else tape[i - 1]
             apply_binary(op, c, tape[first_operand(tree, i)], b, tape[i])
@@ -135,11 +151,11 @@ def unary_slope(op: int, c: float, a: float, value: float) -> float:
         return 1.0 / a
     if op == n.TANH:
         return 1.0 - value * value
-    return math.cos(a) if op == n.SIN else -math.sin(a)
+    return sin(a + (0.5 if op == n.SIN else 1.0) * math.pi)
 
 
 @kernel
-def backward(tree: Records, length: int, tape: Floats, adjoint: Floats) -> None:
+def backward(tree: Records, length: int, columns: Floats, tape: Floats, adjoint: Floats) -> None:
     """Spread `adjoint[length - 1]` from the root to every node, by the chain rule."""
     rows = range(tape.shape[1])
     for i in range(length - 1, 0, -1):
@@ -151,6 +167,8 @@ def backward(tree: Records, length: int, tape: Floats, adjoint: Floats) -> None:
         to_a, to_b, here = adjoint[first], adjoint[i - 1], adjoint[i]
         if op <= n.TERM:
             set_affine(to_a, c if op == n.SCALE else 1.0, here, 0.0)
+        elif op == n.MONOMIAL:
+            scale_by_power(to_a, c, here, columns[tree[i]["column"]])
         elif op < n.AXPY:
             for r in rows:
                 to_a[r] = here[r] * unary_slope(op, c, a[r], value[r])
@@ -175,6 +193,7 @@ def predict_blocks(
     lengths: Ints,
     weights: Floats,
     scaling: Floats,
+    used: Ints,
     x: Floats,
     columns: Floats,
     tape: Floats,
@@ -184,11 +203,13 @@ def predict_blocks(
     d, block = len(x), tape.shape[1]
     for start in range(0, len(out), block):
         stop = min(start + block, len(out))
-        for j in range(2 * d):
+        for j in used:
             source, column = x[j % d, start:stop], columns[j]
-            centre, factor = scaling[j, 0], 1.0 / scaling[j, 1]
+            centre, factor = scaling[j % (2 * d), 0], 1.0 / scaling[j % (2 * d), 1]
             for r in range(len(source)):
                 column[r] = (source[r] - centre) * factor
+            if j >= 2 * d:
+                apply_transcendental(n.LOG, 0.0, column[: len(source)], column[: len(source)])
         for g in range(len(lengths)):
             forward(trees[g], lengths[g], columns, tape)
             add_scaled(out[start:stop], weights[g], tape[lengths[g] - 1])

@@ -26,7 +26,7 @@ def random_function(operands: int, rules: Rules, seed: Records) -> int:
 @kernel
 def _push_factor(draft: Records, at: int, data: Data, rules: Rules, seed: Records) -> int:
     """Multiply or divide the last subtree by an input."""
-    column = below(seed, len(data.columns) // 2)
+    column = below(seed, len(data.columns) // 3)
     op = n.DIV if data.box[column, 0] > 0.0 and uniform(seed) < 0.5 else n.MUL
     if not allows(rules, op):
         return at
@@ -37,7 +37,7 @@ def _push_factor(draft: Records, at: int, data: Data, rules: Rules, seed: Record
 def push_small_gene(draft: Records, at: int, work: Work) -> int:
     """A product of a few inputs and their reciprocals, or a small random tree."""
     data, rules, seed = work.data, work.rules, work.seed
-    inputs = len(data.columns) // 2
+    inputs = len(data.columns) // 3
     if uniform(seed) < 0.4:
         levels = 2 + below(seed, 2)
         return push_random_tree(draft, at, levels, inputs, rules, work.scratch.stack, seed)
@@ -55,7 +55,7 @@ def push_small_gene(draft: Records, at: int, work: Work) -> int:
 @kernel
 def push_ridge(draft: Records, at: int, data: Data, rules: Rules, seed: Records) -> int:
     """A function of a linear combination of a few inputs, centred on one of the rows."""
-    inputs, row, base = len(data.columns) // 2, below(seed, data.rows), at
+    inputs, row, base = len(data.columns) // 3, below(seed, data.rows), at
     op = random_function(1, rules, seed)
     needs_positive = op == n.INV or op == n.SQRT or op == n.LOG or op == n.POWER
     slope = 0.1 if needs_positive else math.exp(normal(seed) - 0.3)

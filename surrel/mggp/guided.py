@@ -12,7 +12,7 @@ from surrel.mggp.chance import below, normal, uniform
 from surrel.mggp.evaluate import dot, forward, set_affine, set_product
 from surrel.mggp.growth import push_ridge, push_small_gene, random_function
 from surrel.mggp.jit import kernel
-from surrel.mggp.least_squares import project_out
+from surrel.mggp.least_squares import project_out, squared_error
 from surrel.mggp.nodes import MAX_NODES, subtree_start
 from surrel.mggp.state import Work
 from surrel.mggp.trees import allows, copy, push
@@ -62,28 +62,34 @@ def _sum_site(tree: Records, seed: Records) -> int:
 
 @kernel
 def extend(members: Ints, count: int, position: int, tree: Records, work: Work) -> int:
-    """Add a linear combination to a subtree, or scale the subtree by one."""
-    scratch, columns, seed = work.scratch, work.data.columns, work.seed
-    inputs, effect, draft = len(columns) // 2, work.fit.residual[1], scratch.draft
+    """Add a linear combination to a subtree, or multiply the subtree by one or by a power law."""
+    scratch, data, seed = work.scratch, work.data, work.seed
+    inputs, effect, draft = len(data.columns) // 3, work.fit.residual[1], scratch.draft
     rank = _prepare(members, position, count, work)
-    site = _sum_site(tree, seed)
-    scales = (site == len(tree) - 1 or uniform(seed) < 0.2) and allows(work.rules, n.MUL)
+    site = len(tree) - 1 if uniform(seed) < 0.25 else _sum_site(tree, seed)
+    scales = (site == len(tree) - 1 or uniform(seed) < 0.25) and allows(work.rules, n.MUL)
     tried, first, promises = min(inputs, _INPUTS_TRIED), below(seed, inputs), scratch.vectors[2]
+    powers = (
+        scales and uniform(seed) < 0.6 and data.box[first, 0] > 0.0 and allows(work.rules, n.POWER)
+    )
+    op, offset = (n.MONOMIAL, 2 * inputs) if powers else (n.TERM, inputs)
     for j in range(tried):
-        set_product(effect, 1.0, scratch.adjoint[site], columns[inputs + (first + j) % inputs])
+        set_product(effect, 1.0, scratch.adjoint[site], data.columns[offset + (first + j) % inputs])
         if scales:
             set_product(effect, 1.0, effect, scratch.tape[site])
-        promises[j] = _promise(effect, count, rank, work)
+        usable = not powers or data.box[(first + j) % inputs, 0] > 0.0
+        promises[j] = _promise(effect, count, rank, work) if usable else 0.0
     at = copy(draft, 0, tree, 0, site + 1)
-    at = push(draft, at, n.CONST, 0, 1.0) if scales else push(draft, at, n.SHIFT, 0, _NUDGE)
+    if not powers:
+        at = push(draft, at, n.CONST, 0, 1.0) if scales else push(draft, at, n.SHIFT, 0, _NUDGE)
     for _ in range(1 if uniform(seed) < 0.4 else 1 + below(seed, tried)):
         best = 0
         for j in range(tried):
             best = j if promises[j] > promises[best] else best
-        if promises[best] > 1e-4 * dot(work.fit.residual[0], work.fit.residual[0]):
-            at = push(draft, at, n.TERM, inputs + (first + best) % inputs, _NUDGE)
+        if promises[best] > 1e-4 * squared_error(work.fit):
+            at = push(draft, at, op, offset + (first + best) % inputs, _NUDGE)
         promises[best] = 0.0
-    if scales:
+    if scales and not powers:
         at = push(draft, at, n.MUL, 0, 0.0)
     return copy(draft, at, tree, site + 1, len(tree))
 
@@ -102,7 +108,9 @@ def _random_piece(piece: Records, other: Records, work: Work) -> int:
 
 
 @kernel
-def graft(members: Ints, count: int, position: int, tree: Records, other: Records, work: Work) -> int:
+def graft(
+    members: Ints, count: int, position: int, tree: Records, other: Records, work: Work
+) -> int:
     """Add a multiple of a new piece to a subtree. At the root, that makes a new gene."""
     scratch, seed, effect = work.scratch, work.seed, work.fit.residual[1]
     piece = scratch.draft[len(scratch.draft) - 2 * MAX_NODES :]
@@ -119,6 +127,8 @@ def graft(members: Ints, count: int, position: int, tree: Records, other: Record
             promise = _promise(effect, count, rank, work)
             if promise > best:
                 at = copy(scratch.draft, copy(scratch.draft, 0, tree, 0, site + 1), piece, 0, size)
-                at = push(scratch.draft, push(scratch.draft, at, n.AXPY, 0, _NUDGE), n.SHIFT, 0, _NUDGE)
+                at = push(
+                    scratch.draft, push(scratch.draft, at, n.AXPY, 0, _NUDGE), n.SHIFT, 0, _NUDGE
+                )
                 best, length = promise, copy(scratch.draft, at, tree, site + 1, len(tree))
     return length

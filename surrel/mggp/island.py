@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from surrel._arrays import Floats, Records
-from surrel.mggp import nodes, state
+from surrel.mggp import state
 from surrel.mggp.evolution import evolve, reassess
 from surrel.mggp.least_squares import EXACT, solve
 from surrel.mggp.model import Model, to_columns
 from surrel.mggp.pool import store
 from surrel.mggp.settings import Settings
+from surrel.mggp.starts import starting_models
 
 _SIMD_ROWS = 8
 # Control returns to Python this often, so that Ctrl-C is heard and an exact fit ends early.
@@ -39,12 +40,16 @@ def training_set(
     largest = float(np.abs(centred).max())
     varies = largest > 1e-14 * abs(mean)
     spread = largest * float(np.linalg.norm(centred / largest)) if varies else 0.0
-    columns = state.aligned(len(scaling), rows + padding)
+    columns = state.aligned(3 * x.shape[1], rows + padding)
     columns[:] = np.pad(to_columns(x, scaling), ((0, 0), (0, padding)), mode="edge")
     vectors = state.aligned(2, rows + padding)
-    vectors[:] = np.pad([root_weight, centred / spread if varies else 0 * y], ((0, 0), (0, padding)))
+    vectors[:] = np.pad(
+        [root_weight, centred / spread if varies else 0 * y], ((0, 0), (0, padding))
+    )
     box = np.ascontiguousarray(np.sort(to_columns(np.array([lower, upper]), scaling), axis=1))
-    return TrainingSet(state.Data(columns, box, vectors[0], vectors[1], rows), scaling, mean, spread)
+    return TrainingSet(
+        state.Data(columns, box, vectors[0], vectors[1], rows), scaling, mean, spread
+    )
 
 
 class Island:
@@ -68,11 +73,11 @@ class Island:
         Each restart is a small fresh population whose best model joins this one. A new structure
         needs several steps to pay off, and would not survive them among mature rivals.
         """
-        if self._rules.refine and not self._population.individuals["count"].any():
-            self._immigrants += self._additive_models(training.data)
+        starts = starting_models(training.data, self._rules)
+        self._immigrants += starts
         for _ in range(restarts):
             nursery = Island(self._nursery_settings, self._rng)
-            nursery._immigrants = self._additive_models(training.data)[: self._rng.integers(3)]
+            nursery._immigrants = [m for m in starts if self._rng.random() < 0.4]
             work = nursery._evolve(training, _NURSERY_GENERATIONS)
             self.receive(nursery._model(nursery._front()[0], training, work))
         work = self._evolve(training, generations)
@@ -93,21 +98,13 @@ class Island:
     def _best_record(self) -> Records:
         return np.array(self._population.individuals[self._population.order[0]])
 
-    def _additive_models(self, data: state.Data) -> list[list[Records]]:
-        """Sums of every input, of their reciprocals and of their logarithms, to start from."""
-        models = []
-        inputs = range(len(data.columns) // 2)
-        for op in (None, nodes.INV, nodes.LOG):
-            if op is None or op in self._rules.functions:
-                wrap = [[(op, 0, 2, 0.0)] if op and data.box[j, 0] > 0 else [] for j in inputs]
-                models.append([np.array([(nodes.VAR, j, 1, 0.0), *wrap[j]], nodes.NODE) for j in inputs])
-        return models
-
     def _settle(self, pool: state.Pool) -> None:
         population = self._population
         worst_first = population.order[: self._size][::-1]
         for row, trees in zip(worst_first[:-1], self._immigrants, strict=False):
-            stored = [store(pool, t.copy(), 0, len(t)) for t in trees[: population.members.shape[1]]]
+            stored = [
+                store(pool, t.copy(), 0, len(t)) for t in trees[: population.members.shape[1]]
+            ]
             slots = [slot for slot in stored if slot >= 0]
             population.members[row, : len(slots)] = slots
             population.individuals["count"][row] = len(slots)

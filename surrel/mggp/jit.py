@@ -10,7 +10,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 KERNEL_MODULES = (
-    "jit", "nodes", "state", "chance", "evaluate", "bounds", "trees", "pool",
+    "jit", "nodes", "state", "chance", "elementary", "evaluate", "bounds", "trees", "pool",
     "least_squares", "tuning", "variation", "growth", "kinks", "guided", "breeding", "selection",
     "evolution",
 )  # fmt: skip

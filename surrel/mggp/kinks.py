@@ -29,7 +29,7 @@ def _badly_fitted_row(residual: Floats, rows: int, seed: Records) -> int:
 def _push_branch(at: int, op: int, row: int, level: float, spread: float, work: Work) -> int:
     """Take the min or max of the last subtree and a plane that overtakes it out towards `row`."""
     draft, columns, seed = work.scratch.draft, work.data.columns, work.seed
-    inputs, base = len(columns) // 2, at
+    inputs, base = len(columns) // 3, at
     if not allows(work.rules, op):
         return 0
     at = push(draft, at, n.CONST, 0, level)
@@ -52,7 +52,7 @@ def _push_branch(at: int, op: int, row: int, level: float, spread: float, work: 
 def fold(members: Ints, count: int, work: Work) -> int:
     """Draft the whole fitted model as one branch, beside a plane through a badly fitted row."""
     draft, data, pool = work.scratch.draft, work.data, work.pool
-    inputs, at, offset = len(data.columns) // 2, 0, 0.0
+    inputs, at, offset = len(data.columns) // 3, 0, 0.0
     for position in range(count):
         tree, gene = pool.trees[members[position]], pool.genes[members[position]]
         c = work.fit.weights[position] / gene["norm"]

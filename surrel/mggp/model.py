@@ -1,11 +1,13 @@
 """A fitted multi-gene model, and the scaling between the user's inputs and the genes' columns."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from surrel._arrays import Floats, Ints, Records
 from surrel.mggp.evaluate import predict_blocks
+from surrel.mggp.nodes import MAX_NODES
 from surrel.mggp.state import aligned
 
 # Rows evaluated together: long enough for SIMD, short enough that the tape stays in cache.
@@ -27,8 +29,10 @@ def input_scaling(centre: Floats, spread: Floats, lower: Floats, upper: Floats) 
 
 
 def to_columns(x: Floats, scaling: Floats) -> Floats:
-    """Points (n, d) as the genes see them, (2d, n)."""
-    return np.asarray((np.tile(x.T, (2, 1)) - scaling[:, :1]) / scaling[:, 1:])
+    """Points (n, d) as the genes see them, (3d, n). A logarithm that does not exist is 0."""
+    columns = (np.tile(x.T, (2, 1)) - scaling[:, :1]) / scaling[:, 1:]
+    scaled = columns[: x.shape[1]]
+    return np.vstack([columns, np.log(np.where(scaled > 0.0, scaled, 1.0))])
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,16 +51,20 @@ class Model:
     def size(self) -> int:
         return int(self.lengths.sum())
 
+    @cached_property
+    def _kernel_arguments(self) -> tuple[Records, Ints, Floats, Floats, Ints]:
+        live = self.trees[np.arange(self.trees.shape[1]) < self.lengths[:, None]]
+        used = np.unique(live["column"]).astype(np.int64)
+        return self.trees, self.lengths, self.weights, self.scaling, used
+
     def predict(self, x: Floats) -> Floats:
         """Values at the points x (n, d); not finite where a gene is undefined."""
         out = np.full(len(x), self.intercept)
         block = min(_BLOCK, max(len(x), 1))
-        columns = np.ones((len(self.scaling), block))
-        tape = aligned(int(self.lengths.max(initial=1)), block)
+        columns = np.ones((3 * x.shape[1], block))
+        tape = aligned(MAX_NODES, block)
         by_input = np.require(x.T, np.float64, ["C", "W"])
-        # Copies, because a model loaded from a memory map is read-only, which is another type.
-        parts = self.trees.copy(), self.lengths.copy(), self.weights.copy(), self.scaling.copy()
-        predict_blocks(*parts, by_input, columns, tape, out)
+        predict_blocks(*self._kernel_arguments, by_input, columns, tape, out)
         return out
 
     def gene_values(self, x: Floats) -> Floats:
@@ -74,5 +82,7 @@ class Model:
         gene_means, mean = share @ genes, share @ y
         design = (genes - gene_means) * np.sqrt(share)[:, None]
         norms = np.linalg.norm(design, axis=0) + 1e-300
-        weights = np.linalg.lstsq(design / norms, (y - mean) * np.sqrt(share), rcond=1e-7)[0] / norms
+        weights = (
+            np.linalg.lstsq(design / norms, (y - mean) * np.sqrt(share), rcond=1e-7)[0] / norms
+        )
         return replace(self, weights=weights, intercept=float(mean - gene_means @ weights))

@@ -13,11 +13,11 @@ NODE = np.dtype([("op", "i2"), ("column", "i2"), ("span", "i4"), ("value", "f8")
 
 # Leaves: the constant c, and an input column x.
 CONST, VAR = 0, 1
-# Unary with a constant: a + c, c * a, a + c * x, a ** c.
-SHIFT, SCALE, TERM, POWER = 2, 3, 4, 5
-ABS, SQUARE, CUBE, INV, SQRT, EXP, LOG, SIN, COS, TANH = range(6, 16)
+# Unary with a constant: a + c, c * a, a + c * x, a * x ** c, a ** c.
+SHIFT, SCALE, TERM, MONOMIAL, POWER = range(2, 7)
+ABS, SQUARE, CUBE, INV, SQRT, EXP, LOG, SIN, COS, TANH = range(7, 17)
 # Binary. AXPY is a + c * b.
-AXPY, ADD, SUB, MUL, DIV, MIN, MAX = range(16, 23)
+AXPY, ADD, SUB, MUL, DIV, MIN, MAX = range(17, 24)
 
 FUNCTIONS = {
     "add": ADD, "sub": SUB, "mul": MUL, "div": DIV, "min": MIN, "max": MAX,
@@ -39,9 +39,9 @@ def has_constant(op: int) -> bool:
 
 
 @kernel
-def is_weighted_sum(op: int) -> bool:
-    """Links of a linear combination, which add no level to a tree's depth."""
-    return SHIFT <= op <= TERM or op == AXPY
+def is_link(op: int) -> bool:
+    """Links of a linear combination or a power law, which add no level to a tree's depth."""
+    return SHIFT <= op <= MONOMIAL or op == AXPY
 
 
 @kernel

@@ -13,8 +13,9 @@ from surrel.mggp.trees import copy, depth, push, simplify
 
 # A gene that varies this little beside its mean is the intercept again, plus rounding.
 _FLATTEST = 1e-6
-# A gene that can range this far beyond its spread on the data has a near-pole between them.
-_WILDEST = 1e5
+# A gene that can range far beyond its spread on the data may spike between the rows. Past the
+# first of these ratios it pays for that, and past the second it is rejected.
+_TAME, _WILDEST = 50.0, 1e6
 # Genes such as x and 1/x are few and nearly always needed, so finding one proves little luck.
 _PLAIN_GENE_DISCOUNT = 0.2
 
@@ -26,7 +27,7 @@ def node_cost(op: int) -> float:
         return 0.5
     if op == n.SIN or op == n.COS:
         return 2.5
-    return 1.5 if op == n.POWER or n.EXP <= op <= n.TANH else 1.0
+    return 1.5 if op == n.MONOMIAL or op == n.POWER or n.EXP <= op <= n.TANH else 1.0
 
 
 @kernel
@@ -45,6 +46,7 @@ def refresh(slot: int, pool: Pool, data: Data, tape: Floats, ranges: Floats) -> 
         return False
     set_affine(out, 1.0 / norm, out, 0.0)
     gene["mean"], gene["norm"] = mean, norm
+    gene["cost"] = gene["node_cost"] + math.log(max(width / (_TAME * norm), 1.0))
     return True
 
 
@@ -58,13 +60,13 @@ def store(pool: Pool, tree: Records, start: int, stop: int) -> int:
     if slot == len(pool.genes) or stop - start > MAX_NODES:
         return -1
     gene = pool.genes[slot]
-    gene["live"], gene["constants"], gene["cost"] = 1, 0, 0.0
+    gene["live"], gene["constants"], gene["node_cost"] = 1, 0, 0.0
     gene["length"] = copy(pool.trees[slot], 0, tree, start, stop)
     for i in range(start, stop):
         gene["constants"] += has_constant(int(tree[i]["op"]))
-        gene["cost"] += node_cost(int(tree[i]["op"]))
+        gene["node_cost"] += node_cost(int(tree[i]["op"]))
     if gene["length"] <= 2 and gene["constants"] == 0:
-        gene["cost"] *= _PLAIN_GENE_DISCOUNT
+        gene["node_cost"] *= _PLAIN_GENE_DISCOUNT
     return int(slot)
 
 
@@ -102,7 +104,7 @@ def adopt(members: Ints, count: int, length: int, work: Work) -> int:
     while root >= 0:
         op = draft[root]["op"]
         if op == n.TERM:
-            push(draft, length, n.VAR, draft[root]["column"] - len(work.data.columns) // 2, 0.0)
+            push(draft, length, n.VAR, draft[root]["column"] - len(work.data.columns) // 3, 0.0)
             count = _adopt_subtree(members, count, length, length + 1, work)
         if n.SHIFT <= op <= n.TERM or n.AXPY <= op <= n.SUB:
             root -= 1

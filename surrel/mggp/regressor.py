@@ -115,9 +115,9 @@ class MGGPRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self,
         *,
         population_size: int = Settings.population_size,
-        generations: int = 90,
+        generations: int = 60,
         islands: int = 2,
-        restarts: int = 4,
+        restarts: int = 3,
         max_genes: int | None = None,
         max_depth: int = Settings.max_depth,
         tournament_size: int = Settings.tournament_size,
@@ -177,7 +177,9 @@ class MGGPRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         best = search.run(learn, self.generations - final_generations, self.restarts)[0]
         self.validation_ = None
         if len(held_out):
-            self.validation_ = metrics(target[held_out], best.predict(x[held_out]), weight[held_out])
+            self.validation_ = metrics(
+                target[held_out], best.predict(x[held_out]), weight[held_out]
+            )
         models = search.run(np.r_[held_out, learn], final_generations, 0)
         self.front_ = _front(models, names, x, target, weight)
         return self

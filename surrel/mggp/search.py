@@ -11,7 +11,7 @@ from surrel.mggp.settings import Settings
 # Structure is searched on at most this many rows; the weights are then fitted to all of them.
 _MOST_ROWS = 1000
 # Genes must be defined this share of the data's range beyond it, since new points will lie there.
-_MARGIN = 0.25
+_MARGIN = 0.4
 
 
 class Search:
@@ -30,8 +30,8 @@ class Search:
         least, most = x.min(axis=0), x.max(axis=0)
         margin = _MARGIN * (most - least)
         # The margin never takes a one-signed input across zero.
-        self._lower = np.where(least > 0.0, np.maximum(least - margin, 0.5 * least), least - margin)
-        self._upper = np.where(most < 0.0, np.minimum(most + margin, 0.5 * most), most + margin)
+        self._lower = np.where(least > 0.0, np.maximum(least - margin, 0.3 * least), least - margin)
+        self._upper = np.where(most < 0.0, np.minimum(most + margin, 0.3 * most), most + margin)
         self._scaling = input_scaling(np.median(x, axis=0), x.std(axis=0), least, most)
 
     def run(self, rows: Ints, generations: int, restarts: int) -> list[Model]:
@@ -41,9 +41,13 @@ class Search:
         """
         x, y, weight = self._x[rows], self._y[rows], self._weight[rows]
         some = slice(_MOST_ROWS)
-        training = training_set(x[some], y[some], weight[some], self._scaling, self._lower, self._upper)
+        training = training_set(
+            x[some], y[some], weight[some], self._scaling, self._lower, self._upper
+        )
         fronts = thread_map(
-            lambda island: island.train(training, generations, restarts), self._islands, self._threads
+            lambda island: island.train(training, generations, restarts),
+            self._islands,
+            self._threads,
         )
         front: list[Model] = []
         for model in sorted((m for models in fronts for m in models), key=lambda m: m.score):

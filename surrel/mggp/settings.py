@@ -32,7 +32,7 @@ _FUNCTION_CHANCE = {
 class Settings:
     """See `MGGPRegressor` for the meaning of each field."""
 
-    population_size: int = 60
+    population_size: int = 40
     max_genes: int = 20
     max_depth: int = 8
     tournament_size: int = 5

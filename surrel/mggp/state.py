@@ -15,6 +15,7 @@ GENE = np.dtype(
         ("length", "i8"),
         ("constants", "i8"),
         ("live", "i8"),
+        ("node_cost", "f8"),
         ("cost", "f8"),
         ("mean", "f8"),
         ("norm", "f8"),
@@ -35,8 +36,8 @@ INDIVIDUAL = np.dtype(
 class Data(NamedTuple):
     """Training rows, padded with rows of zero weight to a whole number of SIMD vectors."""
 
-    columns: Floats  # (2d, n): the scaled inputs, then the same inputs standardised
-    box: Floats  # (2d, 2): the range of each column in which genes must be defined
+    columns: Floats  # (3d, n): the scaled inputs, the same standardised, and their logarithms
+    box: Floats  # (3d, 2): the range of each column in which genes must be defined
     root_weight: Floats  # (n,): of unit length, so it is also the intercept's basis vector
     target: Floats  # (n,): weighted, centred and of unit length
     rows: int

@@ -48,7 +48,7 @@ def formula_text(model: Model, names: Sequence[str], x: Floats, tolerance: float
         for term in _small_offsets(candidate):
             shorter = candidate.xreplace({term: sympy.Integer(0)})
             if not shorter.has(sympy.zoo, sympy.nan) and agrees(shorter):
-                candidate = shorter  # noqa: PLW2901
+                candidate = shorter
         digits = next(d for d in range(3, _FULL_DIGITS + 1) if agrees(candidate, d))
         texts.append(_text(candidate, digits))
     return min(texts, key=len, default=_text(plain, _FULL_DIGITS))
@@ -80,6 +80,9 @@ def _gene(tree: Records, columns: Sequence[Expr]) -> Expr:
             stack.append(columns[column] if op == n.VAR else _number(c))
         elif op == n.TERM:
             stack[-1] += _number(c) * columns[column]
+        elif op == n.MONOMIAL:
+            power = _unary(n.POWER, c, columns[column % len(columns)])
+            stack[-1] = _binary(n.MUL, 0.0, stack[-1], power)
         elif op < n.AXPY:
             stack[-1] = _unary(op, c, stack[-1])
         else:
@@ -181,7 +184,7 @@ class _Printer(StrPrinter):  # type: ignore[misc]
         super().__init__()
         self._digits = digits
 
-    def _print_Float(self, number: Expr) -> str:  # noqa: N802 (sympy's naming)
+    def _print_Float(self, number: Expr) -> str:
         return f"{float(number):.{self._digits}g}"
 
 

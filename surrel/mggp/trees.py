@@ -5,7 +5,7 @@ from surrel.mggp import nodes as n
 from surrel.mggp.bounds import binary_range, unary_range
 from surrel.mggp.chance import below, normal, uniform
 from surrel.mggp.jit import kernel
-from surrel.mggp.nodes import MAX_NODES, arity, first_operand, is_weighted_sum
+from surrel.mggp.nodes import MAX_NODES, arity, first_operand, is_link
 from surrel.mggp.state import Rules
 
 _CONSTANT_LEAF = 0.15
@@ -39,7 +39,7 @@ def depth(tree: Records, length: int, levels: Ints) -> int:
             levels[i] = 1
         else:
             levels[i] = max(levels[i - 1], levels[first_operand(tree, i)])
-            levels[i] += 0 if is_weighted_sum(op) else 1
+            levels[i] += 0 if is_link(op) else 1
     return int(levels[length - 1])
 
 
@@ -82,18 +82,19 @@ def push_random_tree(
 
 @kernel
 def _absorbed(draft: Records, at: int, op: int, column: int, value: float) -> bool:
-    """Merge a node into a like one in the linear combination that ends the draft."""
+    """Merge a node into a like one in the linear combination or power law that ends the draft."""
     last = at - 1
     if op == n.SCALE and draft[last]["op"] == n.SCALE:
         draft[last]["value"] *= value
         return True
-    while op == n.SHIFT or op == n.TERM:
+    while op == n.SHIFT or op == n.TERM or op == n.MONOMIAL:
         other = draft[last]["op"]
-        same_term = op == n.TERM and other == n.TERM and draft[last]["column"] == column
-        if same_term or (op == n.SHIFT and (other == n.SHIFT or other == n.CONST)):
+        alike = other == op and (op == n.SHIFT or draft[last]["column"] == column)
+        if alike or (op == n.SHIFT and other == n.CONST):
             draft[last]["value"] += value
             return True
-        if other != n.TERM and other != n.SHIFT:
+        commutes = other == op if op == n.MONOMIAL else other == n.TERM or other == n.SHIFT
+        if not commutes:
             break
         last -= 1
     return False
@@ -105,15 +106,15 @@ def simplify(draft: Records, length: int) -> int:
     at = 0
     for i in range(length):
         op, column, c = int(draft[i]["op"]), int(draft[i]["column"]), draft[i]["value"]
-        operands = arity(op)
-        foldable = operands > 0 and op != n.TERM and draft[at - 1]["op"] == n.CONST
+        operands, reads_input = arity(op), op == n.TERM or op == n.MONOMIAL
+        foldable = operands > 0 and not reads_input and draft[at - 1]["op"] == n.CONST
         if foldable and draft[at - operands]["op"] == n.CONST:
             a, b = draft[at - operands]["value"], draft[at - 1]["value"]
             folded = unary_range(op, c, a, a) if operands == 1 else binary_range(op, c, a, a, b, b)
             at = push(draft, at - operands, n.CONST, 0, folded[0])
         elif op == n.AXPY and c == 0.0:
             at -= draft[at - 1]["span"]
-        elif (c == 0.0 and (op == n.SHIFT or op == n.TERM)) or (
+        elif (c == 0.0 and (op == n.SHIFT or reads_input)) or (
             c == 1.0 and (op == n.SCALE or op == n.POWER)
         ):
             continue
@@ -121,4 +122,22 @@ def simplify(draft: Records, length: int) -> int:
             at = push(draft, at, n.ADD if c > 0.0 else n.SUB, 0, 0.0)
         elif operands != 1 or not _absorbed(draft, at, op, column, c):
             at = push(draft, at, op, column, c)
+    return at
+
+
+@kernel
+def spell_out_powers(draft: Records, tree: Records, inputs: int) -> int:
+    """Draft `tree` with its small whole exponents as products, squares, cubes and reciprocals."""
+    at = 0
+    for node in tree:
+        op, column, c = int(node["op"]), int(node["column"]), node["value"]
+        if (op != n.POWER and op != n.MONOMIAL) or abs(c) not in (1.0, 2.0, 3.0):
+            at = push(draft, at, op, column, c)
+            continue
+        if op == n.MONOMIAL:
+            at = push(draft, at, n.VAR, column % inputs, 0.0)
+        if abs(c) > 1.0:
+            at = push(draft, at, n.SQUARE if abs(c) == 2.0 else n.CUBE, 0, 0.0)
+        if op == n.MONOMIAL or c < 0.0:
+            at = push(draft, at, n.INV if op == n.POWER else n.MUL if c > 0.0 else n.DIV, 0, 0.0)
     return at

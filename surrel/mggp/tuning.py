@@ -4,13 +4,13 @@ import math
 
 from surrel._arrays import Floats, Ints
 from surrel.mggp import nodes as n
-from surrel.mggp.evaluate import backward, dot, forward, set_affine, set_product, add_scaled
+from surrel.mggp.evaluate import add_scaled, backward, dot, forward, set_affine, set_product
 from surrel.mggp.jit import kernel
 from surrel.mggp.least_squares import EXACT, project_out, solve, squared_error
 from surrel.mggp.nodes import has_constant
 from surrel.mggp.pool import adopt, refresh, remove, store
 from surrel.mggp.state import MAX_TUNED, Work
-from surrel.mggp.trees import copy
+from surrel.mggp.trees import spell_out_powers
 
 _FIRST_DAMPING = 1e-2
 # Tuning goes past its step count while each step cuts the error this much: it may be exact.
@@ -27,7 +27,7 @@ def differentiate(slot: int, weight: float, work: Work) -> None:
     length = gene["length"]
     forward(tree, length, work.data.columns, scratch.tape)
     set_affine(scratch.adjoint[length - 1], weight / gene["norm"], work.data.root_weight, 0.0)
-    backward(tree, length, scratch.tape, scratch.adjoint)
+    backward(tree, length, work.data.columns, scratch.tape, scratch.adjoint)
 
 
 @kernel
@@ -50,11 +50,18 @@ def linearise(members: Ints, count: int, tuned: Ints, work: Work) -> int:
         tree = work.pool.trees[slot]
         differentiate(slot, work.fit.weights[position], work)
         for i in range(work.pool.genes[slot]["length"]):
-            op, column, here = int(tree[i]["op"]), scratch.jacobian[p % MAX_TUNED], scratch.adjoint[i]
+            op, column, here = (
+                int(tree[i]["op"]),
+                scratch.jacobian[p % MAX_TUNED],
+                scratch.adjoint[i],
+            )
             if not has_constant(op):
                 continue
             if op == n.CONST or op == n.SHIFT:
                 set_affine(column, 1.0, here, 0.0)
+            elif op == n.MONOMIAL:
+                set_product(column, 1.0, here, scratch.tape[i])
+                set_product(column, 1.0, column, data.columns[tree[i]["column"]])
             elif op == n.POWER:
                 for r in range(len(column)):
                     column[r] = here[r] * scratch.tape[i, r] * math.log(scratch.tape[i - 1, r])
@@ -100,7 +107,9 @@ def _move(members: Ints, count: int, tuned: Ints, share: float, work: Work) -> f
         for i in range(pool.genes[slot]["length"]):
             node = pool.trees[slot, i]
             if has_constant(int(node["op"])):
-                node["value"] = scratch.vectors[1, p] + (share * scratch.vectors[2, p] if share else 0.0)
+                node["value"] = scratch.vectors[1, p] + (
+                    share * scratch.vectors[2, p] if share else 0.0
+                )
                 p += 1
         if not refresh(slot, pool, work.data, scratch.tape, scratch.ranges):
             return math.inf
@@ -125,7 +134,8 @@ def _own_genes(members: Ints, count: int, work: Work) -> int:
         slot = store(pool, pool.trees[shared], 0, gene["length"])
         if slot >= 0:
             set_affine(pool.outputs[slot], 1.0, pool.outputs[shared], 0.0)
-            pool.genes[slot]["mean"], pool.genes[slot]["norm"] = gene["mean"], gene["norm"]
+            own = pool.genes[slot]
+            own["mean"], own["norm"], own["cost"] = gene["mean"], gene["norm"], gene["cost"]
             members[position], work.scratch.stack[owned] = slot, position
             owned, constants = owned + 1, constants + gene["constants"]
     return owned
@@ -155,6 +165,15 @@ def _descend(members: Ints, count: int, tuned: Ints, work: Work) -> None:
 
 
 @kernel
+def _plain_value(op: int, c: float) -> float:
+    """The nearest value at which a node needs no constant."""
+    if op == n.MONOMIAL or op == n.POWER:
+        whole = float(round(c))
+        return min(max(whole, -3.0), 3.0) if op == n.MONOMIAL or whole else math.copysign(1.0, c)
+    return 1.0 if op == n.SCALE else 0.0
+
+
+@kernel
 def _drop_idle_terms(members: Ints, count: int, tuned: Ints, work: Work) -> int:
     """Remove terms that explain less than they cost. Returns the gene count, or -1 if none did."""
     pool, scratch = work.pool, work.scratch
@@ -168,7 +187,7 @@ def _drop_idle_terms(members: Ints, count: int, tuned: Ints, work: Work) -> int:
             node = pool.trees[slot, i]
             if not has_constant(int(node["op"])):
                 continue
-            idle = 1.0 if node["op"] == n.SCALE or node["op"] == n.POWER else 0.0
+            idle = _plain_value(int(node["op"]), node["value"])
             effect = max(scratch.normal[0, p, p], 0.05 * scratch.vectors[3, p])
             if node["op"] != n.CONST and (node["value"] - idle) ** 2 * effect < allowance:
                 node["value"], dropped = idle, True
@@ -179,7 +198,8 @@ def _drop_idle_terms(members: Ints, count: int, tuned: Ints, work: Work) -> int:
     for position in range(count - 1, -1, -1):
         slot = members[position]
         if pool.genes[slot]["norm"] == 0.0:
-            length = copy(scratch.draft, 0, pool.trees[slot], 0, pool.genes[slot]["length"])
+            tree = pool.trees[slot, : pool.genes[slot]["length"]]
+            length = spell_out_powers(scratch.draft, tree, len(work.data.columns) // 3)
             count = adopt(members, remove(members, count, position), length, work)
     return count
 

@@ -14,9 +14,7 @@ _PERTURBATION = 0.1
 
 
 @kernel
-def two_point_crossover(
-    child: Ints, count: int, donor: Ints, keep_own: bool, seed: Records
-) -> int:
+def two_point_crossover(child: Ints, count: int, donor: Ints, keep_own: bool, seed: Records) -> int:
     """Swap a run of the child's genes for a run of the donor's. Returns the new gene count."""
     a, b = below(seed, len(donor)), below(seed, len(donor))
     given = donor[min(a, b) : max(a, b) + 1]

@@ -37,7 +37,9 @@ class Mixture:
         scaled = self.shares[:-1] * np.exp(-0.5 * np.sum(self.centres**2, axis=1))
         for start in range(0, size, _BLOCK):
             tilt = self.centres @ u[:, start : start + _BLOCK]
-            ratio[start : start + _BLOCK] += scaled @ np.exp(np.minimum(tilt, 600.0, out=tilt), out=tilt)
+            ratio[start : start + _BLOCK] += scaled @ np.exp(
+                np.minimum(tilt, 600.0, out=tilt), out=tilt
+            )
         return u.T, 1.0 / (size * ratio)
 
 

@@ -31,7 +31,7 @@ _FAMILIES: dict[str, Callable[..., Distribution]] = {
 _SYNONYMS = {
     "gaussian": "normal",
     **dict.fromkeys(("sd", "sigma", "stddev", "stdev", "standard_deviation"), "std"),
-    **{"mu": "mean", "cv": "cov", "min": "lower", "max": "upper", "type": "distribution"},
+    "mu": "mean", "cv": "cov", "min": "lower", "max": "upper", "type": "distribution",
 }
 
 
@@ -105,7 +105,9 @@ def _number(key: str, value: Any) -> Any:
 def _problem(content: Mapping[str, Any], folder: Path) -> Problem:
     for section in ("variables", "limit_state"):
         if section not in content:
-            raise InputError(f"[{section}] is missing. 'surrel example tie_rod' writes a model file.")
+            raise InputError(
+                f"[{section}] is missing. 'surrel example tie_rod' writes a model file."
+            )
     with _within("variables"):
         stated = _table(content["variables"])
     variables = {}
@@ -163,9 +165,13 @@ def _correlations(stated: object) -> dict[tuple[str, str], float]:
     return correlations
 
 
-def _limit_state(table: Mapping[str, Any], folder: Path) -> tuple[str | Callable[..., object], bool]:
+def _limit_state(
+    table: Mapping[str, Any], folder: Path
+) -> tuple[str | Callable[..., object], bool]:
     if "command" in table:
-        raise InputError("command models are not supported. Call the program from a Python function.")
+        raise InputError(
+            "command models are not supported. Call the program from a Python function."
+        )
     _check_keys(table, ("formula", "python", "vectorized"))
     vectorized = table.get("vectorized", False)
     if not isinstance(vectorized, bool):

@@ -26,7 +26,10 @@ _HINTS = (
     (r"=\s*[\d.]+\s*%", 'Write a percentage as 0.1 or as "10%".'),
     (r'"[^"]*\\', "Write paths with forward slashes."),
     (r"=\s*[^\W\d]", 'Text needs quotes, as in "normal"; true and false are in lower case.'),
-    (r"^\s*\w*[^\x00-\x7f]\w*\s*=", 'A name with Greek or accented letters needs quotes: "θ" = ...'),
+    (
+        r"^\s*\w*[^\x00-\x7f]\w*\s*=",
+        'A name with Greek or accented letters needs quotes: "θ" = ...',
+    ),
 )
 
 

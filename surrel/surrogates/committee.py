@@ -14,11 +14,8 @@ from surrel.surrogates.protocol import Observations
 from surrel.variables.inputs import Inputs
 
 _MEMBERS = 4
-_POPULATION = 40
 _GENERATIONS = 20
 _RESTARTS = 3
-_PARSIMONY = 2.0
-_TEMPERATURE = 1.0
 # A formula this close to every run needs no more search, only a check.
 _EXACT_ERROR = 1e-7
 
@@ -54,9 +51,7 @@ class Formulas:
 
 class Committee:
     def __init__(self, inputs: Inputs, rng: np.random.Generator, threads: int) -> None:
-        settings = Settings(
-            population_size=_POPULATION, max_genes=inputs.dimension + 10, parsimony=_PARSIMONY
-        )
+        settings = Settings(max_genes=inputs.dimension + 10)
         self._islands = [Island(settings, stream) for stream in rng.spawn(_MEMBERS)]
         self._names, self._scaling, self._threads = inputs.names, scaling_for(inputs), threads
         self._best: Model | None = None
@@ -75,5 +70,5 @@ class Committee:
         )
         scores = np.array([model.score for model in models])
         self._best = models[int(scores.argmin())]
-        credence = np.exp((scores.min() - scores) / _TEMPERATURE)
+        credence = np.exp(scores.min() - scores)  # a score is a log variance
         return Formulas(models, credence / credence.sum(), self._names, box)

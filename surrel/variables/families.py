@@ -32,10 +32,14 @@ def _moments(mean: float | None, std: float | None, cov: float | None) -> tuple[
 
 def _relative_spread(family: str, mean: float, std: float, location: float = 0.0) -> float:
     if mean <= location:
-        raise InputError(f"the mean of a {family} variable must be above {location:g}, not {mean:g}.")
+        raise InputError(
+            f"the mean of a {family} variable must be above {location:g}, not {mean:g}."
+        )
     cov = std / (mean - location)
     if not 1e-7 <= cov <= 1e3:
-        raise InputError(f"the cov of a {family} variable must be 0, or from 1e-7 to 1000, not {cov:g}.")
+        raise InputError(
+            f"the cov of a {family} variable must be 0, or from 1e-7 to 1000, not {cov:g}."
+        )
     return cov
 
 
@@ -50,7 +54,9 @@ def normal(mean: float, std: float | None = None, *, cov: float | None = None) -
     m, s = _moments(mean, std, cov)
     if s == 0.0:
         return constant(m)
-    return Distribution(f"normal(mean={m:g}, std={s:g})", lambda u: m + s * u, lambda x: (x - m) / s)
+    return Distribution(
+        f"normal(mean={m:g}, std={s:g})", lambda u: m + s * u, lambda x: (x - m) / s
+    )
 
 
 def lognormal(mean: float, std: float | None = None, *, cov: float | None = None) -> Distribution:

@@ -29,7 +29,9 @@ class Inputs:
         correlations: Correlations,
     ) -> None:
         if len(variables) > MAX_VARIABLES:
-            raise InputError(f"variables: there are {len(variables)}; the limit is {MAX_VARIABLES}.")
+            raise InputError(
+                f"variables: there are {len(variables)}; the limit is {MAX_VARIABLES}."
+            )
         _check_names(variables, constants)
         given = {}
         for name, variable in variables.items():
@@ -47,7 +49,10 @@ class Inputs:
         self.constants.update(constants)
         self._cholesky = cholesky_factor(given, self.names, correlations)
         self.meant_positive = np.array(
-            [m.from_standard(-_MEANT_POSITIVE) > 0.0 > m.from_standard(-12.0) for m in self.marginals]
+            [
+                m.from_standard(-_MEANT_POSITIVE) > 0.0 > m.from_standard(-12.0)
+                for m in self.marginals
+            ]
         )
         floors = [float(m.to_standard(_POSITIVE_FLOOR * m.median)) for m in self.marginals]
         self._z_floor = np.where(self.meant_positive, floors, -np.inf)

@@ -1,0 +1,72 @@
+"""What failed runs leave unknown.
+
+A run may fail by chance, or because the model fails throughout a region. A second run just beside
+it tells which. Around failures that repeat, the true state is unknown, whatever a surrogate says.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from surrel._arrays import Bools, Floats
+from surrel.methods.belief import Belief
+from surrel.sampling.importance import resample
+from surrel.sampling.probability import find_failures
+
+_BESIDE = 0.02
+# A point is unknown unless a good run is this many times nearer than the nearest failed one.
+_CAUTION = 1.5
+_SAMPLE_SIZE = 8192
+
+
+@dataclass(frozen=True, eq=False)
+class Unknown:
+    """How much of Pf the unknown region could remove or add, and the run that would tell most."""
+
+    less: float = 0.0
+    more: float = 0.0
+    probe: Floats | None = None
+
+
+class FailedRuns:
+    def __init__(self, u: Floats, g: Floats) -> None:
+        self._good, failed = u[np.isfinite(g)], u[np.isnan(g)]
+        by_chance = cdist(failed, self._good).min(axis=1, initial=np.inf) < 1.01 * _BESIDE
+        self._failed = failed[~by_chance]
+        self._tries = np.sum(cdist(self._failed, self._failed) < 2.02 * _BESIDE, axis=1)
+
+    def clearance(self, u: Floats) -> Floats:
+        """Positive outside the unknown region."""
+        nearest_failed = cdist(u, self._failed).min(axis=1, initial=np.inf)
+        return np.asarray(nearest_failed - _CAUTION * cdist(u, self._good).min(axis=1))
+
+    def allowed(self, u: Floats) -> Bools:
+        return self.clearance(u) > 0.0 if len(self._failed) else np.ones(len(u), dtype=bool)
+
+    def unknown(self, belief: Belief, rng: np.random.Generator) -> Unknown:
+        if not len(self._failed):
+            return Unknown()
+        d = self._good.shape[1]
+        search = find_failures(lambda u: self.clearance(u)[None], d, rng)
+        if search.mixture is None:
+            return Unknown()
+        u, weights = search.mixture.draw(_SAMPLE_SIZE, rng)
+        weights = weights * (self.clearance(u) <= 0.0)
+        if not weights.any():
+            return Unknown()
+        failing = belief.g(u) <= 0.0
+        less, more = (_upper_estimate(weights[side]) for side in (failing, ~failing))
+        return Unknown(less, more, self._probe(u[resample(weights, 1, rng)], rng))
+
+    def _probe(self, likely: Floats, rng: np.random.Generator) -> Floats:
+        """Beside the failed run that makes this point unknown; or, if that was tried, the point."""
+        culprit = int(cdist(likely, self._failed).argmin())
+        if self._tries[culprit] > 1:
+            return np.asarray(likely[0])
+        step = rng.standard_normal(likely.shape[1])
+        return np.asarray(self._failed[culprit] + _BESIDE * step / np.linalg.norm(step))
+
+
+def _upper_estimate(weights: Floats) -> float:
+    return float(weights.sum() + 2.0 * np.linalg.norm(weights))

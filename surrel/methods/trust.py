@@ -1,0 +1,62 @@
+"""How far a surrogate's Pf can be trusted, judged by how well it predicted runs it had not seen."""
+
+from collections import deque
+
+import numpy as np
+from scipy.special import chdtri
+
+from surrel.methods.belief import Belief
+from surrel.surrogates.protocol import Fitted
+
+# The error level is the lowest upper bound, at this confidence, over these numbers of recent runs.
+_WINDOWS, _CONFIDENCE = (6, 10, 16), 0.9
+# Runs are placed in dispute on purpose, so their errors count for less than a typical point's.
+_DISPUTED_SHARE = 0.6
+# A few predictions in a row that would each move Pf by less than this show an exact formula.
+_EXACT, _EXACT_RUNS = 0.005, 3
+_REMEMBERED_FITS = 3
+# Multiples of each source of doubt in a 95% half-width. docs/method.md says how they were set.
+_BIAS_FACTOR, _SPREAD_FACTOR, _DRIFT_FACTOR = 1.2, 2.0, 1.5
+
+
+class Trust:
+    """Errors are distances in standard normal space: the miss in g over the gradient's length."""
+
+    def __init__(self) -> None:
+        self._errors: list[float] = []
+        self._exact_streak: list[float] = []
+        self._earlier: deque[Fitted] = deque(maxlen=_REMEMBERED_FITS)
+
+    def record(self, belief: Belief, error: float, *, on_surface: bool, disputed: bool) -> None:
+        """Note how far `belief` missed a run that it had not seen."""
+        self._earlier.append(belief.fitted)
+        if on_surface:
+            self._errors.append(error * (_DISPUTED_SHARE if disputed else 1.0))
+        if abs(error) * max(belief.sensitivity, 1.0) > _EXACT:
+            self._exact_streak = []
+        elif on_surface:
+            self._exact_streak.append(error)
+
+    def error_level(self) -> float:
+        """An upper bound on the root-mean-square error on the limit state."""
+        if len(self._exact_streak) >= _EXACT_RUNS:
+            return float(np.abs(self._exact_streak).max())
+        # Until the shortest window is full, a far stricter bound keeps the interval wide.
+        count = len(self._errors)
+        windows = [m for m in _WINDOWS if m <= count] or ([count] if count >= 2 else [])
+        confidence = _CONFIDENCE if count >= _WINDOWS[0] else 0.999
+        bounds = [np.sum(np.square(self._errors[-m:])) / chdtri(m, confidence) for m in windows]
+        return float(np.sqrt(min(bounds, default=np.inf)))
+
+    def half_width(self, belief: Belief, runs_on_surface: float) -> float:
+        """The 95% bound on the error of log Pf that comes from the surrogate."""
+        scatter = belief.sensitivity * self.error_level()
+        # Errors on the two sides of the surface cancel, except for their mean and a convex part.
+        bias = _BIAS_FACTOR * scatter / np.sqrt(max(runs_on_surface, 1.0))
+        convexity = min(0.5 * scatter**2, scatter)
+        floor = 1e-3 * belief.pf
+        members = np.log(np.maximum(belief.member_pf, floor) / belief.pf)
+        spread = _SPREAD_FACTOR * np.sqrt(belief.fitted.credence @ members**2)
+        earlier = [np.log(max(belief.pf_of(fit), floor) / belief.pf) for fit in self._earlier]
+        drift = _DRIFT_FACTOR * np.sqrt(np.mean(np.square(earlier))) if earlier else np.inf
+        return float(np.linalg.norm([bias, convexity, max(spread, drift)]))

@@ -1,0 +1,9 @@
+import os
+
+from hypothesis import settings
+
+# Tests run in two processes, where a thread pool in each would only get in the way.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
