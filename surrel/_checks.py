@@ -2,6 +2,7 @@
 
 import math
 from numbers import Integral, Real
+from typing import Any
 
 from surrel.errors import InputError
 
@@ -11,8 +12,12 @@ def _refusal(field: str, wanted: str, value: object) -> InputError:
     return InputError(f"{field} must be {wanted}, not {repr(value)[:60]}.{hint}")
 
 
+def _is_moderate(value: Any) -> bool:
+    return bool(abs(value) < 1e300)
+
+
 def finite_number(field: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:
+    if isinstance(value, bool) or not isinstance(value, Real) or not _is_moderate(value):
         raise _refusal(field, "a finite number", value)
     return float(value)
 

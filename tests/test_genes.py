@@ -21,6 +21,7 @@ from surrel.mggp.tuning import tune
 
 LOWER, UPPER = np.array([0.5, 2.0, -1.0]), np.array([2.0, 3.0, 1.0])
 X = np.random.default_rng(0).uniform(LOWER, UPPER, (37, 3))
+Y = X[:, 0] * X[:, 1] + np.abs(X[:, 2]) ** 1.3
 WEIGHT = np.random.default_rng(1).uniform(0.2, 1, 37)
 SCALING = input_scaling(np.median(X, axis=0), X.std(axis=0), LOWER, UPPER)
 COLUMNS = np.ascontiguousarray(to_columns(X, SCALING))
@@ -86,7 +87,7 @@ def listed(tree):
     return [(op, column, c) for op, column, _, c in tree.tolist()]
 
 
-def new_work(y=X[:, 0] * X[:, 1] + np.abs(X[:, 2]) ** 1.3, seed=0, **chosen):
+def new_work(y=Y, seed=0, **chosen):
     settings = Settings(**chosen)
     data = training_set(X, y, WEIGHT, SCALING, LOWER, UPPER).data
     pool = state.new_pool(settings.population_size, settings.max_genes)
@@ -202,12 +203,12 @@ def individual(work, *gene_list):
 
 
 def test_leave_one_out_error_equals_refitting_without_each_row():
-    y, work = X[:, 0] * X[:, 1] + np.abs(X[:, 2]) ** 1.3, new_work()
+    work = new_work()
     gene_list = [[(n.VAR, 0, 0.0)], [(n.VAR, 1, 0.0)], [(n.VAR, 2, 0.0), (n.SQUARE, 0, 0.0)]]
     members, count = individual(work, *gene_list, gene_list[0])
     assert solve(members, count, work.pool.outputs, work.data.target, work.fit) == 3
     a = np.column_stack([np.ones(37), *map(plain_value, gene_list)]) * np.sqrt(WEIGHT)[:, None]
-    b = (y - np.average(y, weights=WEIGHT)) * np.sqrt(WEIGHT)
+    b = (Y - np.average(Y, weights=WEIGHT)) * np.sqrt(WEIGHT)
     errors = [
         b[i] - a[i] @ np.linalg.lstsq(np.delete(a, i, 0), np.delete(b, i))[0] for i in range(37)
     ]

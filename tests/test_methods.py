@@ -191,3 +191,11 @@ def test_an_interruption_before_any_estimate_reports_none():
 
     result = surrel.run(Problem(U, g))
     assert (result.pf, result.calls, result.status) == (None, 1, "not converged: interrupted")
+
+
+def test_too_many_variables_are_refused_before_any_run():
+    problem = Problem(
+        {f"x{i}": surrel.normal(0, 1) for i in range(101)}, lambda **_: pytest.fail("ran")
+    )
+    with pytest.raises(surrel.InputError, match="at most 100, not 101"):
+        surrel.run(problem)

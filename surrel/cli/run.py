@@ -28,8 +28,8 @@ def run_study(
         try:
             with live_progress(waiting) as progress:
                 result = run(study.problem, threads=threads, progress=progress, **settings)
-        except ModelError as error:
-            raise ModelError(f"{path}: limit_state: {error}") from None
+        except (InputError, ModelError) as error:
+            raise type(error)(f"{path}: {error}") from None
     text = result_json(result, study.title)
     try:
         saved = save_result(text, folder)

@@ -67,8 +67,8 @@ class Evaluator:
         except RunFailed as failure:
             values, cause = np.full((len(x), len(self._model.outputs)), np.nan), str(failure)
         if not np.isfinite(values).all():
-            failed = ~np.isfinite(values).all(axis=1)
-            values = np.where(failed[:, None], np.nan, values)
+            failed = ~np.isfinite(values).all(axis=1, keepdims=True)
+            values = np.where(failed, np.nan, values)
             self.failed_calls += int(failed.sum())
             self.first_failure = self.first_failure or cause
             if self.failed_calls == self.calls >= min(_HOPELESS_RUNS, self.budget):

@@ -10,11 +10,12 @@ from surrel.errors import InputError, suggestion
 class Method(NamedTuple):
     module: str  # in this package; its `analyse(task)` yields findings
     default_calls: int
+    most_variables: int | None = None
 
 
 METHODS = {
-    "mggp": Method("learning", 200),
-    "mggp-2019": Method("published", 200),
+    "mggp": Method("learning", 200, 100),
+    "mggp-2019": Method("published", 200, 100),
     "monte-carlo": Method("monte_carlo", 10_000_000),
     "subset": Method("subset", 10_000_000),
 }

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from surrel._arrays import Floats
-from surrel.methods.acquisition import scout, weakest_point
 from surrel.methods.belief import Belief
 from surrel.methods.runs import Runs
+from surrel.methods.scouting import scout, weakest_point
 from surrel.methods.task import Z_95, Finding, Stop, Task
 from surrel.mggp.island import Island, training_set
 from surrel.mggp.metrics import Metrics, metrics, split
@@ -63,8 +63,9 @@ def analyse(task: Task) -> Iterator[Finding]:
         yield finding
         if finding.stop:
             return
-        last_pf, state = finding.pf, _next_point(task, runs, belief, state)  # step 6
-        runs.add(state)
+        state = _next_point(task, runs, belief, state)  # step 6
+        # After a failed run the data are the same, and so would be the next estimate.
+        last_pf = finding.pf if np.isfinite(runs.add(state)) else 0.0
 
 
 def _fit(task: Task, runs: Runs, pf: float) -> tuple[Formulas, Metrics]:

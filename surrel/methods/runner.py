@@ -56,6 +56,12 @@ def run(
     if not isinstance(problem, Problem):
         raise InputError(f"run needs a surrel.Problem, not {type(problem).__name__}.")
     options = checked_options(method, seed, max_calls, tolerance)
+    limit = METHODS[options.method].most_variables
+    if limit and problem._inputs.dimension > limit:
+        raise InputError(
+            f"variables: {options.method} takes at most {limit}, not {problem._inputs.dimension}. "
+            "Make the least important ones constants, or use the method 'subset'."
+        )
     threads = default_threads() if threads is None else whole_number("threads", threads, 1)
     return _Analysis(problem, options, progress).run(threads)
 

@@ -1,20 +1,24 @@
 """How far a surrogate's Pf can be trusted, judged by how well it predicted runs it had not seen."""
 
+import math
 from collections import deque
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtri, ndtr, ndtri
 
 from surrel.methods.belief import Belief
+from surrel.methods.task import Z_95
+from surrel.sampling.probability import Probability
 from surrel.surrogates.protocol import Fitted
 
 # The error level is the lowest upper bound, at this confidence, over these numbers of recent runs.
-_WINDOWS, _CONFIDENCE = (6, 10, 16), 0.9
+_WINDOWS, _CONFIDENCE = (8, 12, 16), 0.9
 # Runs are placed in dispute on purpose, so their errors count for less than a typical point's.
 _DISPUTED_SHARE = 0.6
 # A few predictions in a row that would each move Pf by less than this show an exact formula.
 _EXACT, _EXACT_RUNS = 0.005, 3
 _REMEMBERED_FITS = 3
+_NOTHING_KNOWN = 100.0
 # Multiples of each source of doubt in a 95% half-width. docs/method.md says how they were set.
 _BIAS_FACTOR, _SPREAD_FACTOR, _DRIFT_FACTOR = 1.2, 2.0, 1.5
 
@@ -60,3 +64,17 @@ class Trust:
         earlier = [np.log(max(belief.pf_of(fit), floor) / belief.pf) for fit in self._earlier]
         drift = _DRIFT_FACTOR * np.sqrt(np.mean(np.square(earlier))) if earlier else np.inf
         return float(np.linalg.norm([bias, convexity, max(spread, drift)]))
+
+
+def interval(estimate: Probability, half_width: float) -> tuple[float, float]:
+    """The 95% interval from the sampling error and the surrogate's half-width in log Pf."""
+    pf = estimate.value
+    relative = math.hypot(half_width, Z_95 * estimate.standard_error / pf) if pf else math.inf
+    if relative > _NOTHING_KNOWN:
+        return 0.0, 1.0
+    if pf > 0.5:
+        return pf * math.exp(-relative), min(pf * math.exp(relative), 1.0)
+    # Moving beta, not log Pf, keeps a wide interval below 1.
+    beta = -ndtri(pf)
+    shift = relative * pf * math.sqrt(2.0 * math.pi) * math.exp(0.5 * beta**2)
+    return float(ndtr(-beta - shift)), float(ndtr(-beta + shift))

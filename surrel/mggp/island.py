@@ -1,10 +1,13 @@
 """One population, kept warm while its training data grow."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from surrel._arrays import Floats, Records
+from surrel._threads import thread_map
 from surrel.mggp import state
 from surrel.mggp.evolution import evolve, reassess
 from surrel.mggp.least_squares import EXACT, solve
@@ -133,3 +136,21 @@ class Island:
             score=float(individual["score"]),
             error=float(np.sqrt(individual["error"])),
         )
+
+
+def train_islands(
+    islands: Sequence[Island], training: TrainingSet, generations: int, restarts: int, threads: int
+) -> list[list[Model]]:
+    """Each island's front."""
+    _load_kernels()
+    return thread_map(
+        lambda island: island.train(training, generations, restarts), islands, threads
+    )
+
+
+@cache
+def _load_kernels() -> None:
+    """Compile on the calling thread, which is the only one that Ctrl-C can interrupt."""
+    x, ends = np.ones((1, 1)), np.ones(1)
+    training = training_set(x, ends, ends, np.ones((2, 2)), ends, ends)
+    Island(Settings(population_size=4), np.random.default_rng(0)).train(training, 1)

@@ -21,7 +21,7 @@ from surrel.formula.tokens import canonical_name
 from surrel.mggp.metrics import metrics, split
 from surrel.mggp.model import Model
 from surrel.mggp.search import Search
-from surrel.mggp.settings import Settings
+from surrel.mggp.settings import Settings, default_max_genes
 
 _AGREEMENT = 1e-10
 _MOST_ROWS_CHECKED = 2000
@@ -196,7 +196,8 @@ class MGGPRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def _settings(self) -> Settings:
         given = {setting.name: getattr(self, setting.name) for setting in fields(Settings)}
-        return Settings(**given | {"max_genes": self.max_genes or self.n_features_in_ + 10})
+        given["max_genes"] = self.max_genes or default_max_genes(self.n_features_in_)
+        return Settings(**given)
 
     def _threads(self) -> int:
         if self.n_jobs is not None and self.n_jobs > 0:
@@ -229,7 +230,7 @@ def _merge_repeats(x: Floats, y: Floats, weight: Floats) -> tuple[Floats, Floats
     resolution = 1e-10 * np.where(np.ptp(x, axis=0) > 0.0, np.ptp(x, axis=0), 1.0)
     cells = np.round((x - x.min(axis=0)) / resolution)
     _, first, group = np.unique(cells, axis=0, return_index=True, return_inverse=True)
-    group, total = group.ravel(), np.bincount(group.ravel(), weight)
+    group, total = group.ravel(), np.bincount(group.ravel(), weight).astype(float)
     return x[first], y[first] + np.bincount(group, weight * (y - y[first][group])) / total, total
 
 

@@ -3,8 +3,7 @@
 import numpy as np
 
 from surrel._arrays import Floats, Ints
-from surrel._threads import thread_map
-from surrel.mggp.island import Island, training_set
+from surrel.mggp.island import Island, train_islands, training_set
 from surrel.mggp.model import Model, input_scaling
 from surrel.mggp.settings import Settings
 
@@ -44,11 +43,7 @@ class Search:
         training = training_set(
             x[some], y[some], weight[some], self._scaling, self._lower, self._upper
         )
-        fronts = thread_map(
-            lambda island: island.train(training, generations, restarts),
-            self._islands,
-            self._threads,
-        )
+        fronts = train_islands(self._islands, training, generations, restarts, self._threads)
         front: list[Model] = []
         for model in sorted((m for models in fronts for m in models), key=lambda m: m.score):
             if not front or model.size < front[-1].size:

@@ -28,6 +28,11 @@ _FUNCTION_CHANCE = {
 }  # fmt: skip
 
 
+def default_max_genes(inputs: int) -> int:
+    """One for each input, and some for their interactions."""
+    return inputs + 10
+
+
 @dataclass(frozen=True)
 class Settings:
     """See `MGGPRegressor` for the meaning of each field."""

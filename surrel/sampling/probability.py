@@ -45,7 +45,7 @@ def find_failures(
     lowest = level.u[np.argmin(level.g)]
     if level.pf == 0.0:
         return Search(None, lowest)
-    mixture = fit_mixture(level.u, (level.g <= 0.0) * 1.0, rng)
+    mixture = fit_mixture(level.u, (level.g <= 0.0).astype(float), rng)
     u, weights = mixture.draw(max(_PILOT_SIZE, 4 * size), rng)
     failing = (fields(u) <= 0.0) * weights
     totals = failing.sum(axis=1, keepdims=True)

@@ -37,7 +37,7 @@ def load_function(reference: str, folder: Path) -> Callable[..., object]:
     if not callable(function):
         offered = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
         raise InputError(f"'{source}' has no function '{name}'. {suggestion(name, offered)}")
-    return function  # type: ignore[no-any-return]
+    return function
 
 
 def _import_file(path: Path) -> ModuleType:

@@ -31,7 +31,11 @@ _FAMILIES: dict[str, Callable[..., Distribution]] = {
 _SYNONYMS = {
     "gaussian": "normal",
     **dict.fromkeys(("sd", "sigma", "stddev", "stdev", "standard_deviation"), "std"),
-    "mu": "mean", "cv": "cov", "min": "lower", "max": "upper", "type": "distribution",
+    "mu": "mean",
+    "cv": "cov",
+    "min": "lower",
+    "max": "upper",
+    "type": "distribution",
 }
 
 
@@ -70,7 +74,7 @@ def _within(place: str) -> Iterator[None]:
 def _check_version(version: object) -> None:
     if version != FORMAT_VERSION:
         raise InputError(
-            f"format_version is {version!r}, and this surrel reads {FORMAT_VERSION}. Upgrade surrel."
+            f"format_version is {version!r}; this surrel reads {FORMAT_VERSION}. Upgrade surrel."
         )
 
 

@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from surrel._arrays import Floats
-from surrel._threads import thread_map
-from surrel.mggp.island import Island, training_set
+from surrel.mggp.island import Island, train_islands, training_set
 from surrel.mggp.model import Model, input_scaling
-from surrel.mggp.settings import Settings
+from surrel.mggp.settings import Settings, default_max_genes
 from surrel.surrogates.protocol import Observations
 from surrel.variables.inputs import Inputs
 
@@ -51,7 +50,7 @@ class Formulas:
 
 class Committee:
     def __init__(self, inputs: Inputs, rng: np.random.Generator, threads: int) -> None:
-        settings = Settings(max_genes=inputs.dimension + 10)
+        settings = Settings(max_genes=default_max_genes(inputs.dimension))
         self._islands = [Island(settings, stream) for stream in rng.spawn(_MEMBERS)]
         self._names, self._scaling, self._threads = inputs.names, scaling_for(inputs), threads
         self._best: Model | None = None
@@ -63,11 +62,8 @@ class Committee:
             np.abs(self._best.predict(x) - g).max() <= _EXACT_ERROR * training.spread
         )
         restarts = 0 if still_exact else _RESTARTS
-        models = thread_map(
-            lambda island: island.train(training, _GENERATIONS, restarts)[0],
-            self._islands,
-            self._threads,
-        )
+        fronts = train_islands(self._islands, training, _GENERATIONS, restarts, self._threads)
+        models = [front[0] for front in fronts]
         scores = np.array([model.score for model in models])
         self._best = models[int(scores.argmin())]
         credence = np.exp(scores.min() - scores)  # a score is a log variance

@@ -1,0 +1,97 @@
+"""Runs away from the known limit state, which look for failure modes that nobody has seen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import ndtr, ndtri
+
+from surrel._arrays import Floats
+from surrel.methods.belief import Belief
+from surrel.methods.runs import Runs
+from surrel.variables.inputs import Inputs
+
+_DIRECTIONS, _SCOUTS = 512, 256
+# Scouts go out to where a missed failure mode would add this share of Pf.
+_NEGLIGIBLE = 0.01
+_FARTHEST = 8.0
+# While no failure is in sight, scouts look as far as they would for this Pf.
+_UNSEEN = 1e-9
+
+# A run is a surprise if it lies this many standard deviations on the weak side of its prediction,
+# and keeps less than this share of its predicted margin.
+SURPRISE, _MARGIN_KEPT = 0.5, 0.3
+_STEP_INWARD = 0.75
+_MOST_QUIET_SCOUTS = 8
+
+
+class Scouting:
+    """Counts the scouts since the last surprise, and follows up a surprising failure."""
+
+    def __init__(self, dimension: int) -> None:
+        self._wanted, self._quiet = min(dimension + 2, _MOST_QUIET_SCOUTS), 0
+        self.follow_up: Floats | None = None
+
+    @property
+    def wants_more(self) -> bool:
+        return self._quiet < self._wanted
+
+    def is_satisfied(self, little_can_hide: bool) -> bool:
+        enough = not self.wants_more or (self._quiet > 0 and little_can_hide)
+        return enough and self.follow_up is None
+
+    def record(self, point: Floats, g: float, predicted: float, error: float) -> None:
+        """Note a scout's result; `error` is the prediction's miss in standard deviations."""
+        surprised = predicted > 0.0 and g < _MARGIN_KEPT * predicted and error < -SURPRISE
+        self._quiet = 0 if surprised else self._quiet + int(np.isfinite(g))
+        # One far failure says that a mode exists, but not where it begins.
+        self.follow_up = _STEP_INWARD * point if surprised and g <= 0.0 else None
+
+
+@dataclass(frozen=True, eq=False)
+class Scout:
+    point: Floats
+    hidden: float  # the most probability that a half-space with no run in it still holds
+
+
+def scout(belief: Belief, runs: Runs, inputs: Inputs, rng: np.random.Generator) -> Scout:
+    """The point, believed safe, that best rules out failure modes which no run has touched.
+
+    A plane failure mode in direction a must lie beyond every safe run: at more than h(a), the
+    largest a . u. So it can hold at most Phi(-h(a)). The scout lowers the mean of that the most.
+    """
+    d = inputs.dimension
+    reach = float(np.clip(-ndtri(_NEGLIGIBLE * (belief.pf or _UNSEEN)), 3.0, _FARTHEST))
+    directions = _directions(_DIRECTIONS, d, rng)
+    # Where failure is the rule, it is a safe region that could be missed, and the roles swap.
+    usual = 1.0 if belief.pf <= 0.5 else -1.0
+    covered = (directions @ runs.u[usual * runs.g > 0.0].T).max(axis=1, initial=0.0)
+    # Where failure is already expected just beyond the runs, a further mode would add little.
+    exposure = ndtr(-covered) * (
+        usual * belief.g(directions * np.minimum(covered + 0.3, reach)[:, None]) > 0.0
+    )
+    rays = _directions(_SCOUTS, d, rng) * np.sqrt(reach**2 + 1.5 * d)
+    rays *= np.minimum(1.0, (reach + 0.3) / np.abs(rays).max(axis=1))[:, None]
+    candidates = inputs.kept_positive(np.vstack([share * rays for share in (1.0, 0.8, 0.6)]))
+    wanted = runs.failed().allowed(candidates) & (usual * belief.g(candidates) > 0.0)
+    candidates = candidates[wanted] if wanted.any() else candidates
+    gain = np.maximum(exposure - ndtr(-candidates @ directions.T), 0.0).sum(axis=1)
+    if not gain.any():
+        gain = cdist(candidates, runs.u).min(axis=1)
+    return Scout(candidates[np.argmax(gain)], float(exposure.max()))
+
+
+def weakest_point(belief: Belief, runs: Runs, inputs: Inputs, otherwise: Scout) -> Floats:
+    """Where a surrogate that never fails comes closest to failing, unless that was tried."""
+    lowest = belief.search.lowest
+    point = inputs.kept_positive(lowest[None] * min(1.0, _FARTHEST / np.abs(lowest).max()))
+    fresh = cdist(point, runs.u).min() > 0.05 and runs.failed().allowed(point)[0]
+    return np.asarray(point[0]) if fresh else otherwise.point
+
+
+def _directions(count: int, d: int, rng: np.random.Generator) -> Floats:
+    """Unit vectors that lean on a few variables each, as failure modes do."""
+    vectors = rng.standard_normal((count, d))
+    if d > 2:
+        vectors *= rng.standard_exponential((count, d))
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
