@@ -23,7 +23,7 @@ def thread_map(
     job: Callable[[Item], Outcome], items: Sequence[Item], threads: int
 ) -> list[Outcome]:
     """`job` on every item, in order."""
-    if threads == 1 or len(items) == 1:
+    if threads == 1 or len(items) <= 1:
         return [job(item) for item in items]
     pool = ThreadPoolExecutor(min(threads, len(items)))
     try:

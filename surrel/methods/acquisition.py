@@ -9,7 +9,7 @@ from surrel.methods.runs import Runs
 from surrel.sampling.importance import resample
 from surrel.sampling.metropolis import adaptive_metropolis
 
-_CHAINS, _CHAIN_STEPS = 160, 20
+_CHAINS, _CHAIN_STEPS = 160, 12
 # Beyond this many standard deviations, more disagreement says nothing about where the surface is.
 _MOST_DOUBT = 1.0
 

@@ -45,7 +45,8 @@ class Belief:
         self.u, self.weights = np.zeros((1, inputs.dimension)), np.zeros(1)
         if self.search.mixture:
             self.u, self.weights = self.search.mixture.draw(_SAMPLE_SIZE, rng.spawn(1)[0])
-        self.values = self.fields(self.u)
+        self._x = inputs.to_physical(self.u)
+        self.values = self._fields_at(self._x)
         self.pf, variance = weighted_probability(self.values[0], self.weights)
         self.rough = Probability(self.pf, float(np.sqrt(variance)))
         self.member_pf = np.array(
@@ -54,7 +55,10 @@ class Belief:
 
     def fields(self, u: Floats) -> Floats:
         """The consensus in row 0, and then each member."""
-        members = self.fitted.predict(self._inputs.to_physical(u))
+        return self._fields_at(self._inputs.to_physical(u))
+
+    def _fields_at(self, x: Floats) -> Floats:
+        members = self.fitted.predict(x)
         return np.vstack([self.fitted.credence @ members, members])
 
     def g(self, u: Floats) -> Floats:
@@ -105,7 +109,7 @@ class Belief:
 
     def pf_of(self, other: Fitted) -> float:
         """Another fit's Pf on this one's sample, so that their difference has little noise."""
-        g = other.credence @ other.predict(self._inputs.to_physical(self.u))
+        g = other.credence @ other.predict(self._x)
         return weighted_probability(g, self.weights)[0]
 
     def precise(self, cov: float, threads: int) -> Probability:

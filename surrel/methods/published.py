@@ -75,11 +75,11 @@ def _fit(task: Task, runs: Runs, pf: float) -> tuple[Formulas, Metrics]:
     learn, held_out = split(len(data.g), _VALIDATION_FRACTION, task.rng)
     learning = training_set(data.x[learn], data.g[learn], data.weight[learn], scaling, *data.box)
     validation = metrics(
-        data.g[held_out], island.train(learning, _GENERATIONS)[0].predict(data.x[held_out])
+        data.g[held_out], island.train(learning, _GENERATIONS).predict(data.x[held_out])
     )
     model = island.train(
         training_set(data.x, data.g, data.weight, scaling, *data.box), _GENERATIONS
-    )[0]
+    )
     return Formulas([model], np.ones(1), task.inputs.names, data.box), validation
 
 

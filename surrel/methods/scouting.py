@@ -11,7 +11,7 @@ from surrel.methods.belief import Belief
 from surrel.methods.runs import Runs
 from surrel.variables.inputs import Inputs
 
-_DIRECTIONS, _SCOUTS = 512, 256
+_DIRECTIONS, _WORST_DIRECTIONS, _SCOUTS = 512, 128, 192
 # Scouts go out to where a missed failure mode would add this share of Pf.
 _NEGLIGIBLE = 0.01
 _FARTHEST = 8.0
@@ -75,7 +75,8 @@ def scout(belief: Belief, runs: Runs, inputs: Inputs, rng: np.random.Generator) 
     candidates = inputs.kept_positive(np.vstack([share * rays for share in (1.0, 0.8, 0.6)]))
     wanted = runs.failed().allowed(candidates) & (usual * belief.g(candidates) > 0.0)
     candidates = candidates[wanted] if wanted.any() else candidates
-    gain = np.maximum(exposure - ndtr(-candidates @ directions.T), 0.0).sum(axis=1)
+    worst = np.argsort(-exposure)[:_WORST_DIRECTIONS]
+    gain = np.maximum(exposure[worst] - ndtr(-candidates @ directions[worst].T), 0.0).sum(axis=1)
     if not gain.any():
         gain = cdist(candidates, runs.u).min(axis=1)
     return Scout(candidates[np.argmax(gain)], float(exposure.max()))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,11 @@ from surrel.mggp.state import aligned
 
 # Rows evaluated together: long enough for SIMD, short enough that the tape stays in cache.
 _BLOCK = 128
+
+
+class Genes(NamedTuple):
+    trees: Records  # (genes, MAX_NODES)
+    lengths: Ints
 
 
 def input_scaling(centre: Floats, spread: Floats, lower: Floats, upper: Floats) -> Floats:
@@ -46,6 +52,10 @@ class Model:
     scaling: Floats
     score: float  # the evolution's fitness; lower is better
     error: float  # its error alone, as a share of the response's weighted spread
+
+    @property
+    def genes(self) -> Genes:
+        return Genes(self.trees, self.lengths)
 
     @property
     def size(self) -> int:

@@ -71,6 +71,17 @@ def store(pool: Pool, tree: Records, start: int, stop: int) -> int:
 
 
 @kernel
+def install(pool: Pool, population: Population, row: int, trees: Records, lengths: Ints) -> None:
+    """Give an individual these genes, as many as there is room for. It must be assessed again."""
+    sweep(pool, population)
+    members, count = population.members[row], 0
+    for g in range(min(len(lengths), len(members))):
+        members[count] = store(pool, trees[g], 0, lengths[g])
+        count += members[count] >= 0
+    population.individuals[row]["count"] = count
+
+
+@kernel
 def release(pool: Pool, slot: int) -> None:
     pool.genes[slot]["live"] = 0
     pool.cursor[0] = min(pool.cursor[0], slot)

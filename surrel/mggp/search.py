@@ -3,7 +3,8 @@
 import numpy as np
 
 from surrel._arrays import Floats, Ints
-from surrel.mggp.island import Island, train_islands, training_set
+from surrel.mggp.archipelago import train_islands
+from surrel.mggp.island import Island, training_set
 from surrel.mggp.model import Model, input_scaling
 from surrel.mggp.settings import Settings
 
@@ -43,11 +44,12 @@ class Search:
         training = training_set(
             x[some], y[some], weight[some], self._scaling, self._lower, self._upper
         )
-        fronts = train_islands(self._islands, training, generations, restarts, self._threads)
+        train_islands(self._islands, training, generations, restarts, self._threads)
+        models = [model for island in self._islands for model in island.models()]
         front: list[Model] = []
-        for model in sorted((m for models in fronts for m in models), key=lambda m: m.score):
+        for model in sorted(models, key=lambda m: (m.score, m.size)):
             if not front or model.size < front[-1].size:
                 front.append(model)
         for island in self._islands:
-            island.receive(front[0])
+            island.receive(front[0].genes)
         return [m.refitted(x, y, weight) for m in front] if len(rows) > _MOST_ROWS else front

@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from surrel._arrays import Floats
-from surrel.mggp.island import Island, train_islands, training_set
+from surrel.mggp.archipelago import train_islands
+from surrel.mggp.island import Island, training_set
 from surrel.mggp.model import Model, input_scaling
 from surrel.mggp.settings import Settings, default_max_genes
 from surrel.surrogates.protocol import Observations
 from surrel.variables.inputs import Inputs
 
 _MEMBERS = 4
-_GENERATIONS = 20
+_GENERATIONS = 30
 _RESTARTS = 3
 # A formula this close to every run needs no more search, only a check.
 _EXACT_ERROR = 1e-7
@@ -62,8 +63,7 @@ class Committee:
             np.abs(self._best.predict(x) - g).max() <= _EXACT_ERROR * training.spread
         )
         restarts = 0 if still_exact else _RESTARTS
-        fronts = train_islands(self._islands, training, _GENERATIONS, restarts, self._threads)
-        models = [front[0] for front in fronts]
+        models = train_islands(self._islands, training, _GENERATIONS, restarts, self._threads)
         scores = np.array([model.score for model in models])
         self._best = models[int(scores.argmin())]
         credence = np.exp(scores.min() - scores)  # a score is a log variance
