@@ -1,72 +1,44 @@
-"""Accuracy and calls with default settings: python studies/accuracy.py [--further] [--seeds N].
+"""Accuracy and calls on the reference problems, with default settings: python studies/accuracy.py
 
-Exits with status 1 if a reference problem misses its target.
+It resumes from the benchmark's log, and exits with status 1 if a problem misses its target.
 """
 
 import argparse
 import sys
-import time
-from concurrent.futures import ProcessPoolExecutor
-from itertools import repeat
+from pathlib import Path
 
 import numpy as np
-from further_problems import FURTHER
+from logbook import Job, outcomes, print_table
 from problems import REFERENCE
 
-import surrel
-
-CASES = REFERENCE | FURTHER
 MEDIAN_ERROR, CLOSE, SHARE_CLOSE = 0.02, 0.05, 0.9
 HEADER = (
-    "| Problem | True Pf | Median calls | Target | Median error | Worst error | Within 5% "
-    "| Converged | Interval holds truth | Median seconds |"
-)
-
-
-def analyse(name: str, method: str, seed: int) -> tuple[surrel.Result, float]:
-    start = time.perf_counter()
-    result = surrel.run(CASES[name].problem, method, seed=seed, threads=1)
-    return result, time.perf_counter() - start
-
-
-def report(name: str, results: list[surrel.Result], seconds: list[float]) -> bool:
-    """Print one row of the table, and return whether it meets its target."""
-    case, runs = CASES[name], len(results)
-    errors = np.array([abs((result.pf or 0.0) / case.truth - 1) for result in results])
-    calls = np.median([result.calls for result in results])
-    covered = sum(r.interval[0] <= case.truth <= r.interval[1] for r in results if r.interval)
-    cells = (
-        name, f"{case.truth:.3g}", f"{calls:g}", case.most_calls or "", f"{np.median(errors):.2%}",
-        f"{errors.max():.1%}", f"{np.sum(errors <= CLOSE)}/{runs}",
-        f"{sum(result.converged for result in results)}/{runs}", f"{covered}/{runs}",
-        f"{np.median(seconds):.1f}",
-    )  # fmt: skip
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-    accurate = np.median(errors) <= MEDIAN_ERROR and np.mean(errors <= CLOSE) >= SHARE_CLOSE
-    return case.most_calls is None or bool(accurate and calls <= case.most_calls)
+    "Problem", "True Pf", "Median calls", "Target", "Median error", "Worst error", "Within 5%",
+    "Interval holds truth",
+)  # fmt: skip
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"among {', '.join(CASES)}")
-    parser.add_argument("--further", action="store_true", help="the problems without a target")
-    parser.add_argument("--method", default="mggp")
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--each", action="store_true", help="also print every run")
+    parser.add_argument("--log", type=Path, default=Path("benchmark_results/runs.jsonl"))
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.seeds)
-    analyse("cubic", options.method, 0)  # compile once, before the processes start
-    print(HEADER, "|---" * (HEADER.count("|") - 1) + "|", sep="\n")
-    missed = []
-    with ProcessPoolExecutor() as pool:
-        for name in options.names or (FURTHER if options.further else REFERENCE):
-            runs = list(pool.map(analyse, repeat(name), repeat(options.method), seeds))
-            if not report(name, [result for result, _ in runs], [seconds for _, seconds in runs]):
-                missed.append(name)
-            for result, _ in runs if options.each else ():
-                ratios = np.array([result.pf, *(result.interval or ())], float) / CASES[name].truth
-                print(f"    seed {result.seed}: {result.calls} calls, over truth {ratios.round(3)}")
+    results = outcomes([Job(n, "mggp", None, s) for n in REFERENCE for s in seeds], options.log)
+    rows, missed = [], []
+    for name, case in REFERENCE.items():
+        runs = [outcome for job, outcome in results.items() if job.problem == name]
+        errors, calls = np.array([o.error for o in runs]), np.median([o.calls for o in runs])
+        close, covered = np.sum(errors <= CLOSE), sum(o.covered for o in runs)
+        rows.append((
+            name, f"{case.exact:.3g}", f"{calls:g}", case.most_calls, f"{np.median(errors):.2%}",
+            f"{errors.max():.1%}", f"{close}/{len(runs)}", f"{covered}/{len(runs)}",
+        ))  # fmt: skip
+        accurate = np.median(errors) <= MEDIAN_ERROR and close >= SHARE_CLOSE * len(runs)
+        if not accurate or calls > (case.most_calls or np.inf):
+            missed.append(name)
+    print_table("The reference problems", HEADER, rows)
     sys.exit(f"Targets missed: {', '.join(missed)}" if missed else 0)
 
 

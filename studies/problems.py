@@ -1,21 +1,48 @@
-"""Reference problems. Each model is a black box that takes one point and returns one number."""
+"""What a test problem is, and the reference ones: black boxes from one point to one number."""
 
-from dataclasses import dataclass
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from math import exp, sin, sqrt
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 import surrel
 from fe_models import ten_bar_limit_state, twenty_three_bar_limit_state
 
+Array = NDArray[np.float64]
+TRUTHS = Path(__file__).with_name("truths.json")
+
 
 @dataclass(frozen=True)
 class Case:
-    problem: surrel.Problem
-    truth: float
+    variables: Mapping[str, surrel.Distribution]
+    g: str | Callable[..., Any]
+    exact: float | None = None  # Pf, unless it comes from truths.py
     most_calls: int | None = None  # the target for the median number of calls
+    correlation: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    vectorized: bool = True
+
+    @property
+    def problem(self) -> surrel.Problem:
+        return surrel.Problem(
+            self.variables, self.g, correlation=self.correlation, vectorized=self.vectorized
+        )
+
+    def truth(self, name: str) -> float:
+        return self.exact or json.loads(TRUTHS.read_text())[name]["pf"]
 
 
 def standard(count: int) -> dict[str, surrel.Distribution]:
     return {f"x{i + 1}": surrel.normal(0, 1) for i in range(count)}
+
+
+def lognormals(**moments: tuple[float, float]) -> dict[str, surrel.Distribution]:
+    """From each variable's mean and COV."""
+    return {name: surrel.lognormal(mean, cov=cov) for name, (mean, cov) in moments.items()}
 
 
 def cubic(x1: float, x2: float) -> float:
@@ -61,13 +88,13 @@ TWENTY_THREE_BAR = {
 
 # Truths are by quadrature in two variables, and otherwise by sampling to a COV of 0.12% or less.
 REFERENCE = {
-    "cubic": Case(surrel.Problem(standard(2), cubic), 2.87454e-5, 19),
-    "series": Case(surrel.Problem(standard(2), series), 9.00814e-5, 60),
-    "four_branch": Case(surrel.Problem(standard(2), four_branch), 4.45733e-3, 50),
-    "frame": Case(surrel.Problem(FRAME, frame), 4.859e-3, 70),
-    "ten_bar": Case(surrel.Problem(TEN_BAR, ten_bar_limit_state), 0.1394, 60),
-    "oscillator": Case(surrel.Problem(OSCILLATOR, oscillator), 2.861e-2, 40),
+    "cubic": Case(standard(2), cubic, 2.87454e-5, 19, vectorized=False),
+    "series": Case(standard(2), series, 9.00814e-5, 60, vectorized=False),
+    "four_branch": Case(standard(2), four_branch, 4.45733e-3, 50, vectorized=False),
+    "frame": Case(FRAME, frame, 4.859e-3, 70, vectorized=False),
+    "ten_bar": Case(TEN_BAR, ten_bar_limit_state, 0.1394, 60, vectorized=False),
+    "oscillator": Case(OSCILLATOR, oscillator, 2.861e-2, 40, vectorized=False),
     "twenty_three_bar": Case(
-        surrel.Problem(TWENTY_THREE_BAR, twenty_three_bar_limit_state), 1.517e-3, 54
+        TWENTY_THREE_BAR, twenty_three_bar_limit_state, 1.517e-3, 54, vectorized=False
     ),
 }

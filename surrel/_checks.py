@@ -29,10 +29,12 @@ def positive_number(field: str, value: object) -> float:
     return number
 
 
-def whole_number(field: str, value: object, least: int) -> int:
+def whole_number(field: str, value: object, least: int, most: int | None = None) -> int:
     """1e6 counts as whole, since that is how people write a million."""
     if isinstance(value, float) and math.isfinite(value) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise _refusal(field, f"a whole number of at least {least}", value)
+    if most is not None and int(value) > most:
+        raise _refusal(field, f"at most {most:,}", value)
     return int(value)

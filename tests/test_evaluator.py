@@ -7,6 +7,7 @@ import pytest
 from surrel import InputError, ModelError
 from surrel.evaluation.evaluator import BudgetSpent, Evaluator
 from surrel.evaluation.models import FormulaModel, FunctionModel
+from surrel.formula.parser import Formula
 
 X = np.array([[1.0, 4.0], [2.0, 9.0]])  # as many rows as variables
 
@@ -18,7 +19,7 @@ def evaluator(function, vectorized=False, budget=100):
 def test_scalar_vectorised_and_formula_twins_agree():
     scalar = evaluator(lambda a, b: math.sqrt(b) if a > 1.5 else b)
     vectorised = evaluator(lambda a, b: np.where(a > 1.5, np.sqrt(b), b), True)
-    formula = Evaluator(FormulaModel("b^(k/a)", ["a", "b"], {"k": 1}), 100)
+    formula = Evaluator(FormulaModel({"g": Formula("b^(k/a)", "abk")}, ["a", "b"], {"k": 1}), 100)
     assert scalar(X).tolist() == vectorised(X).tolist() == formula(X).tolist() == [[4], [3]]
 
 

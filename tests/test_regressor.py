@@ -57,7 +57,9 @@ def test_formula_reloaded_model_and_predict_agree(seed, refine):
     assert np.array_equal(pickle.loads(pickle.dumps(model)).predict(inside), predicted)
     short = model.front_[-1].rounded_formula(1e-3)
     assert len(short) < len(model.formula_)
-    assert evaluate(short, x[:100]) == pytest.approx(model.predict(x[:100]), abs=1e-3 * y.std())
+    assert evaluate(short, x[:100]) == pytest.approx(
+        model.predict(x[:100]), abs=1e-3 * y[:100].std()
+    )
 
 
 def test_noise_is_not_fitted_and_validation_measures_it():

@@ -84,7 +84,7 @@ def test_files_as_people_save_them_give_the_same_result(tmp_path, saved):
         ('["R", "S"]', '["R", "s"]', "Did you mean 'S'"),
         ('["R", "S"]', '"R"', "two variables"),
         ("k * S", "k * T", "limit_state.formula: at character 9.*'T'"),
-        ('formula = "R - k * S"', "", "give one of"),
+        ('formula = "R - k * S"', "", "give formula"),
         ('formula = "R - k * S"', 'python = "absent.py:g"', "no file 'absent.py'"),
         ('formula = "R - k * S"', 'python = "absent:g"', "no module 'absent'"),
         ('formula = "R - k * S"', 'python = "math:sqr"', "Did you mean 'sqrt'"),

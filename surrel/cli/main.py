@@ -1,8 +1,9 @@
 """The `surrel` command. Each command imports what it needs, so that `--help` answers at once."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -46,45 +47,80 @@ def _common(
     pass
 
 
-@app.command(
-    epilog="Exit status: 0 converged, 2 bad input, 3 not converged, 4 the model cannot be run."
-)
+_EXIT_STATUS = "Exit status: 0 converged, 2 bad input, 3 not converged, 4 the model cannot be run."
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file, in TOML.")]
+Seed = Annotated[int | None, _option("N", "The same seed gives the same result.")]
+MaxCalls = Annotated[float | None, _option("N", "The most runs of the model.")]
+Tolerance = Annotated[
+    float | None, _option("T", "The interval's half-width over Pf. The default is 0.05.")
+]
+Verify = Annotated[int | None, _option("N", "More runs, which check and correct the surrogate.")]
+Threads = Annotated[int | None, _option("N", "For the surrogate. The default is every core.")]
+Out = Annotated[Path | None, _option("DIR", "For the results. The default is STUDY_results.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def _given(**settings: object) -> dict[str, object]:
+    return {name: value for name, value in settings.items() if value is not None}
+
+
+def _finish(command: Callable[[], bool], as_json: bool) -> NoReturn:
+    try:
+        converged = command()
+    except (InputError, ModelError) as error:
+        _fail(error, as_json)
+    raise typer.Exit(0 if converged else NOT_CONVERGED)
+
+
+@app.command(epilog=_EXIT_STATUS)
 def run(
-    study: Annotated[Path, typer.Argument(metavar="STUDY", help="A study file, in TOML.")],
+    study: StudyPath,
     method: Annotated[
-        str | None, typer.Option(metavar="M", help=f"{', '.join(METHODS)}. The default is mggp.")
+        str | None, _option("M", f"{', '.join(METHODS)}. The default is mggp.")
     ] = None,
-    seed: Annotated[
-        int | None, typer.Option(metavar="N", help="The same seed gives the same result.")
-    ] = None,
-    max_calls: Annotated[
-        float | None, typer.Option(metavar="N", help="The most runs of the model.")
-    ] = None,
-    tolerance: Annotated[
-        float | None,
-        typer.Option(metavar="T", help="The interval's half-width over Pf. The default is 0.05."),
-    ] = None,
-    threads: Annotated[
-        int | None, typer.Option(metavar="N", help="For the surrogate. The default is every core.")
-    ] = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="For result.json. The default is STUDY_results."),
-    ] = None,
-    as_json: Annotated[
-        bool, typer.Option("--json", help="Print one JSON object and nothing else.")
-    ] = False,
+    seed: Seed = None,
+    max_calls: MaxCalls = None,
+    tolerance: Tolerance = None,
+    verify: Verify = None,
+    threads: Threads = None,
+    out: Out = None,
+    as_json: Json = False,
 ) -> None:
     """Estimate a study's failure probability. Ctrl-C keeps the result so far."""
     from surrel.cli.run import run_study
 
-    given = {"method": method, "seed": seed, "max_calls": max_calls, "tolerance": tolerance}
-    overrides = {name: value for name, value in given.items() if value is not None}
-    try:
-        converged = run_study(study, overrides, threads, out, as_json)
-    except (InputError, ModelError) as error:
-        _fail(error, as_json)
-    raise typer.Exit(0 if converged else NOT_CONVERGED)
+    given = _given(
+        method=method, seed=seed, max_calls=max_calls, tolerance=tolerance, verify=verify
+    )
+    _finish(lambda: run_study(study, given, threads, out, as_json), as_json)
+
+
+@app.command(epilog=_EXIT_STATUS)
+def compare(
+    study: StudyPath,
+    methods: Annotated[
+        str | None, _option("A,B,...", "Any methods of run. The default is mggp,kriging,svm.")
+    ] = None,
+    repeats: Annotated[int, _option("N", "Seeds for each method.")] = 1,
+    seed: Seed = None,
+    max_calls: MaxCalls = None,
+    tolerance: Tolerance = None,
+    verify: Verify = None,
+    threads: Threads = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Run several methods from the same start, for a table and a convergence plot."""
+    from surrel.cli.compare import compare_study
+
+    given = _given(seed=seed, max_calls=max_calls, tolerance=tolerance, verify=verify)
+    _finish(lambda: compare_study(study, methods, repeats, given, threads, out, as_json), as_json)
 
 
 @app.command()

@@ -18,7 +18,7 @@ def _describe(step: Step, waiting: str) -> str:
 
 
 @contextmanager
-def live_progress(waiting: str) -> Iterator[Callable[[Step], None]]:
+def live_progress(waiting: str) -> Iterator[Callable[..., None]]:
     """A status line on a terminal, and lines in a log. `waiting` shows until the first estimate."""
     shown_at = -float("inf")
     on_terminal = sys.stderr.isatty()
@@ -26,13 +26,13 @@ def live_progress(waiting: str) -> Iterator[Callable[[Step], None]]:
     bar = Progress(*columns, console=Console(stderr=True), transient=True)
     line = bar.add_task(waiting)
 
-    def show(step: Step) -> None:
+    def show(step: Step, label: str = "") -> None:
         nonlocal shown_at
         if on_terminal:
-            bar.update(line, description=_describe(step, waiting))
+            bar.update(line, description=label + _describe(step, waiting))
         elif time.monotonic() - shown_at >= 1.0:
             shown_at = time.monotonic()
-            say(_describe(step, waiting), aside=True)
+            say(label + _describe(step, waiting), aside=True)
 
     if on_terminal:
         with bar:

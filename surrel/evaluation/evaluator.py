@@ -1,5 +1,6 @@
 """Rows of inputs in, rows of values out. Every method calls its model through here."""
 
+import time
 from collections.abc import Callable
 
 import numpy as np
@@ -19,19 +20,31 @@ class BudgetSpent(Exception):
     """A batch needs more calls than are left. None of it was run."""
 
 
+class PaidRuns(dict[bytes, tuple[Floats, str]]):
+    """Values by the bytes of their point, each with the cause to give if it is a failed run."""
+
+
 class Evaluator:
     """Counts, limits and caches the calls of one analysis. A failed run is a row of NaN.
 
     `on_run` hears of each batch as the model finishes it, with its points and values.
+    `paid` holds runs of this model by other analyses, and gains this one's. A point found there
+    counts as a call like any other, so that the result does not depend on who paid first.
     """
 
     def __init__(
-        self, model: Model, budget: int, on_run: Callable[[Floats, Floats], None] | None = None
+        self,
+        model: Model,
+        budget: int,
+        on_run: Callable[[Floats, Floats], None] | None = None,
+        paid: PaidRuns | None = None,
     ) -> None:
-        self._model, self._on_run = model, on_run
+        self._model, self._on_run, self._paid = model, on_run, paid
         self._cache: dict[bytes, Floats] = {}
-        self.budget = budget
+        self.outputs, self.budget = model.outputs, budget
+        self.model_seconds = 0.0
         self.calls = 0
+        self.reused = 0
         self.failed_calls = 0
         self.first_failure: str | None = None
 
@@ -49,12 +62,12 @@ class Evaluator:
         values = [fresh[key] if key in fresh else self._cache[key] for key in keys]
         if len(self._cache) < _CACHE_ENTRIES:
             self._cache.update(fresh)
-        return np.array(values).reshape(len(x), len(self._model.outputs))
+        return np.array(values).reshape(len(x), len(self.outputs))
 
     def _run_all(self, x: Floats) -> Floats:
         if len(x) > self.remaining:
             raise BudgetSpent
-        values = np.empty((len(x), len(self._model.outputs)))
+        values = np.empty((len(x), len(self.outputs)))
         step = max(len(x), 1) if self._model.vectorized else 1
         for start in range(0, len(x), step):
             values[start : start + step] = self._run(x[start : start + step])
@@ -62,10 +75,7 @@ class Evaluator:
 
     def _run(self, x: Floats) -> Floats:
         self.calls += len(x)
-        try:
-            values, cause = self._model.run(x), "it gave NaN, infinity or a complex number"
-        except RunFailed as failure:
-            values, cause = np.full((len(x), len(self._model.outputs)), np.nan), str(failure)
+        values, cause = self._recalled(x) if len(x) == 1 else self._attempt(x)
         if not np.isfinite(values).all():
             failed = ~np.isfinite(values).all(axis=1, keepdims=True)
             values = np.where(failed, np.nan, values)
@@ -79,3 +89,25 @@ class Evaluator:
         if self._on_run:
             self._on_run(x, values)
         return values
+
+    def _recalled(self, x: Floats) -> tuple[Floats, str]:
+        key = (x + 0.0).tobytes()
+        if self._paid is not None and key in self._paid:
+            self.reused += 1
+            return self._paid[key]
+        outcome = self._attempt(x)
+        if self._paid is not None and len(self._paid) < _CACHE_ENTRIES:
+            self._paid[key] = outcome
+        return outcome
+
+    def _attempt(self, x: Floats) -> tuple[Floats, str]:
+        start = time.perf_counter()
+        try:
+            return self._model.run(x), "it gave NaN, infinity or a complex number"
+        except RunFailed as failure:
+            return np.full((len(x), len(self.outputs)), np.nan), str(failure)
+        finally:
+            self.model_seconds += time.perf_counter() - start
+
+    def has_run(self, key: bytes) -> bool:
+        return key in self._cache

@@ -1,6 +1,7 @@
 """What can stand behind the evaluator: a formula, or a scalar or vectorised Python function."""
 
 import inspect
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
@@ -9,6 +10,9 @@ import numpy as np
 from surrel._arrays import Floats
 from surrel.errors import InputError, ModelError, suggestion
 from surrel.formula.parser import Formula
+from surrel.formula.tokens import canonical_name
+
+_SYSTEM_HINT = ' For several responses, return a dict and give a formula such as "min(a, b)".'
 
 
 class RunFailed(Exception):
@@ -24,21 +28,21 @@ class Model(Protocol):
 
 
 class FormulaModel:
-    outputs: tuple[str, ...] = ("g",)
     vectorized = True
 
-    def __init__(self, text: str, names: Sequence[str], constants: Mapping[str, float]) -> None:
-        self._formula = Formula(text, [*names, *constants])
-        self._names = names
+    def __init__(
+        self, formulas: Mapping[str, Formula], names: Sequence[str], constants: Mapping[str, float]
+    ) -> None:
+        self._formulas, self._names, self.outputs = formulas, names, tuple(formulas)
         self._constants = {name: float(value) for name, value in constants.items()}
 
     def run(self, x: Floats) -> Floats:
-        values = self._formula({**self._constants, **dict(zip(self._names, x.T, strict=True))})
-        return np.broadcast_to(values, len(x))[:, None]
+        values = {**self._constants, **dict(zip(self._names, x.T, strict=True))}
+        return np.array([np.broadcast_to(f(values), len(x)) for f in self._formulas.values()]).T
 
 
 class FunctionModel:
-    outputs: tuple[str, ...] = ("g",)
+    """A function that returns g or, if `responses` are named, a dict that holds those."""
 
     def __init__(
         self,
@@ -46,9 +50,11 @@ class FunctionModel:
         names: Sequence[str],
         constants: Mapping[str, float],
         vectorized: bool,
+        responses: Sequence[str] = (),
     ) -> None:
         _check_signature(function, [*names, *constants])
         self._function, self._names, self._constants = function, names, constants
+        self._responses, self.outputs = responses, tuple(responses) or ("g",)
         self.vectorized = vectorized
 
     def run(self, x: Floats) -> Floats:
@@ -60,9 +66,30 @@ class FunctionModel:
             )
         except (Exception, SystemExit) as error:
             raise RunFailed(_describe(error)) from error
-        return self._as_values(returned, len(x))
+        if returned is None or (isinstance(returned, float) and math.isnan(returned)):
+            raise RunFailed(f"it returned {'None' if returned is None else 'NaN'}")
+        if not self._responses:
+            return self._as_values(returned, len(x), "The limit state")
+        named = self._named(returned)
+        return np.hstack([self._as_values(v, len(x), f"The response '{n}'") for n, v in named])
 
-    def _as_values(self, returned: Any, rows: int) -> Floats:
+    def _named(self, returned: Any) -> list[tuple[str, Any]]:
+        returned = returned._asdict() if hasattr(returned, "_asdict") else returned
+        if not hasattr(returned, "keys"):
+            raise ModelError(
+                f"The model returned {repr(returned)[:60]}. With a formula to combine its "
+                f"responses, it must return a dict with the keys {', '.join(self._responses)}."
+            )
+        given = {canonical_name(str(key)): value for key, value in dict(returned).items()}
+        for name in self._responses:
+            if name not in given:
+                hint = suggestion(name, [*given, *self._names, *self._constants])
+                raise InputError(
+                    f"limit_state.formula: '{name}' is no variable, constant or response. {hint}"
+                )
+        return [(name, given[name]) for name in self._responses]
+
+    def _as_values(self, returned: Any, rows: int, source: str) -> Floats:
         if returned is None:
             raise RunFailed("it returned None")
         try:
@@ -72,15 +99,16 @@ class FunctionModel:
         except (TypeError, ValueError):
             values = np.array("")
         if values.dtype.kind not in "iufc":
+            wanted = "a number" if self._responses else "the number g, where g <= 0 is failure"
+            hint = _SYSTEM_HINT if isinstance(returned, Mapping) and not self._responses else ""
             raise ModelError(
-                f"The limit state returned {repr(returned)[:60]}. It must return the number g, "
-                "where g <= 0 is failure."
+                f"{source} returned {repr(returned)[:60]}. It must return {wanted}.{hint}"
             )
         if values.shape not in ((rows,), (rows, 1)) and not (rows == 1 and values.shape == ()):
             wanted = "one value for each point" if self.vectorized else "one number"
             raise ModelError(
-                f"The limit state returned shape {values.shape} for {rows} point(s). It must "
-                f"return {wanted}; combine several failure modes with min or max."
+                f"{source} returned shape {values.shape} for {rows} point(s). It must "
+                f"return {wanted}.{'' if self._responses else _SYSTEM_HINT}"
             )
         if values.dtype.kind == "c":
             values = np.where(values.imag == 0.0, values.real, np.nan)

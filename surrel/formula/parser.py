@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,14 @@ class Formula:
                 else:
                     stack.append(values[step] if isinstance(step, str) else step)
         return np.asarray(stack[0], dtype=float)
+
+
+def names_in(text: str) -> list[str]:
+    """Every name in a formula that is no function and not pi, in order, once each."""
+    tokens = tokenize(text[:MAX_LENGTH])
+    pairs = pairwise(tokens)
+    names = (canonical_name(a.text) for a, b in pairs if a.kind == "name" and b.kind != "(")
+    return [name for name in dict.fromkeys(names) if name != "pi"]
 
 
 class _Parser:

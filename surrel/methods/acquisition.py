@@ -1,10 +1,14 @@
 """Where on the limit state the next true run goes."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial.distance import cdist
+from scipy.special import ndtr
 
 from surrel._arrays import Floats
-from surrel.methods.belief import Belief
+from surrel.methods.belief import Belief, Local
 from surrel.methods.runs import Runs
 from surrel.sampling.importance import resample
 from surrel.sampling.metropolis import adaptive_metropolis
@@ -12,6 +16,66 @@ from surrel.sampling.metropolis import adaptive_metropolis
 _CHAINS, _CHAIN_STEPS = 160, 12
 # Beyond this many standard deviations, more disagreement says nothing about where the surface is.
 _MOST_DOUBT = 1.0
+_DISPUTED_EVERY = 4
+# U and EFF choose from a Monte Carlo population large enough to hold this many failures.
+_POPULATION_FAILURES = 2000
+_LEAST_GAP = 0.01
+
+
+class Choice(NamedTuple):
+    point: Floats
+    disputed: bool  # chosen for the surrogate's doubt, and so harder than a typical point
+
+
+# Its last argument counts the earlier choices.
+LearningFunction = Callable[[Belief, Runs, np.random.Generator, int], Choice]
+
+
+def balanced(belief: Belief, runs: Runs, rng: np.random.Generator, count: int) -> Choice:
+    if count % _DISPUTED_EVERY == 1:
+        return Choice(disputed_point(belief, runs, rng), True)
+    return Choice(typical_point(belief, runs, rng), False)
+
+
+def lowest_u(belief: Belief, runs: Runs, rng: np.random.Generator, count: int) -> Choice:
+    """AK-MCS (Echard, Gayton & Lemaire 2011): the point likeliest to have the wrong sign."""
+    return _best_of_population(belief, runs, rng, lambda g, deviation: -np.abs(g) / deviation)
+
+
+def highest_eff(belief: Belief, runs: Runs, rng: np.random.Generator, count: int) -> Choice:
+    return _best_of_population(belief, runs, rng, expected_feasibility)
+
+
+def expected_feasibility(g: Floats, deviation: Floats) -> Floats:
+    """E[max(2 deviation - |G|, 0)] for a normal G (Bichon et al. 2008)."""
+
+    def ramp(t: Floats) -> Floats:
+        return t * ndtr(t) + np.exp(-0.5 * t * t) / np.sqrt(2.0 * np.pi)
+
+    t = -np.minimum(np.abs(g) / deviation, 30.0)
+    return deviation * (ramp(t + 2.0) - 2.0 * ramp(t) + ramp(t - 2.0))
+
+
+def _best_of_population(
+    belief: Belief, runs: Runs, rng: np.random.Generator, merit: Callable[[Floats, Floats], Floats]
+) -> Choice:
+    """Thinning the importance sample gives the part of the population that lies near failure.
+
+    The rest is never drawn, so a Pf of 1e-9 costs no more than one of 1e-2.
+    """
+    size = _POPULATION_FAILURES / min(belief.pf, 1.0 - belief.pf)
+    kept = rng.random(len(belief.u)) < size * belief.weights
+    u, values = belief.u[kept], belief.values[:, kept]
+    deviation = belief.deviation(values) + 1e-12 * np.abs(values[0]) + 1e-300
+    wanted = runs.failed().allowed(u) & (cdist(u, runs.u).min(axis=1) > _LEAST_GAP)
+    if not wanted.any():
+        return Choice(disputed_point(belief, runs, rng), True)
+    return Choice(u[wanted][np.argmax(merit(values[0], deviation)[wanted])], True)
+
+
+def _doubt(belief: Belief, u: Floats, local: Local) -> Floats:
+    """How far the members' surfaces lie apart, in standard deviations."""
+    return np.minimum(belief.deviation(belief.fields(u)) / local.slope, _MOST_DOUBT)
 
 
 def surface_sample(belief: Belief, widen: bool, rng: np.random.Generator) -> Floats:
@@ -24,7 +88,7 @@ def surface_sample(belief: Belief, widen: bool, rng: np.random.Generator) -> Flo
 
     def log_density(u: Floats) -> Floats:
         local = belief.local(u)
-        width_squared = band**2 + widen * np.minimum(local.doubt, _MOST_DOUBT) ** 2
+        width_squared = band**2 + (_doubt(belief, u, local) ** 2 if widen else 0.0)
         return np.asarray(-0.5 * (np.sum(u**2, axis=1) + local.distance**2 / width_squared))
 
     rarer_side = ((belief.values <= 0.0) == (belief.pf <= 0.5)) * belief.weights
@@ -40,7 +104,7 @@ def disputed_point(belief: Belief, runs: Runs, rng: np.random.Generator) -> Floa
     """A likely point on the limit state, where the members disagree and no run is near."""
     candidates = surface_sample(belief, True, rng)
     local = belief.local(candidates)
-    doubt = np.minimum(local.doubt, _MOST_DOUBT)
+    doubt = _doubt(belief, candidates, local)
     doubt += 0.5 * np.median(doubt) + 1e-4
     nearness = 1.0 / (1.0 + (local.distance / (2.0 * belief.band + doubt)) ** 2)
     merit = doubt * nearness * cdist(candidates, runs.u).min(axis=1)

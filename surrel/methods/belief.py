@@ -1,5 +1,6 @@
 """What a fitted surrogate implies in standard normal space."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -27,7 +28,6 @@ class Local:
 
     g: Floats
     slope: Floats  # the gradient's length
-    doubt: Floats  # how far the members' surfaces lie apart, in standard deviations
 
     @property
     def distance(self) -> Floats:
@@ -41,12 +41,12 @@ class Belief:
     def __init__(self, fitted: Fitted, inputs: Inputs, seed: int) -> None:
         self.fitted, self._inputs, self._seed = fitted, inputs, seed
         rng = np.random.default_rng(seed)
-        self.search = find_failures(self.fields, inputs.dimension, rng)
+        self.search = find_failures(self.g, inputs.dimension, rng, self.fields)
         self.u, self.weights = np.zeros((1, inputs.dimension)), np.zeros(1)
         if self.search.mixture:
             self.u, self.weights = self.search.mixture.draw(_SAMPLE_SIZE, rng.spawn(1)[0])
         self._x = inputs.to_physical(self.u)
-        self.values = self._fields_at(self._x)
+        self.values = fitted.fields(self._x)
         self.pf, variance = weighted_probability(self.values[0], self.weights)
         self.rough = Probability(self.pf, float(np.sqrt(variance)))
         self.member_pf = np.array(
@@ -55,27 +55,24 @@ class Belief:
 
     def fields(self, u: Floats) -> Floats:
         """The consensus in row 0, and then each member."""
-        return self._fields_at(self._inputs.to_physical(u))
-
-    def _fields_at(self, x: Floats) -> Floats:
-        members = self.fitted.predict(x)
-        return np.vstack([self.fitted.credence @ members, members])
+        return self.fitted.fields(self._inputs.to_physical(u))
 
     def g(self, u: Floats) -> Floats:
-        return np.asarray(self.fields(u)[0])
+        return self.fitted.consensus(self._inputs.to_physical(u))
 
     def local(self, u: Floats) -> Local:
         n, d = u.shape
         shifted = u + _STEP * np.eye(d + 1, d, -1)[:, None, :]
-        values = self.fields(shifted.reshape(-1, d)).reshape(-1, d + 1, n)
-        g = values[0, 0]
-        slope = (
-            np.sqrt(np.sum((values[0, 1:] - g) ** 2, axis=0)) / _STEP + 1e-6 * np.abs(g) + 1e-300
-        )
+        values = self.g(shifted.reshape(-1, d)).reshape(d + 1, n)
+        g = values[0]
+        slope = np.sqrt(np.sum((values[1:] - g) ** 2, axis=0)) / _STEP + 1e-6 * np.abs(g) + 1e-300
+        return Local(g, slope)
+
+    def deviation(self, values: Floats) -> Floats:
+        """How far the members lie from the consensus, given their `fields`."""
         # Members with little credence still say where a run would teach the most.
         voice = np.sqrt(self.fitted.credence)
-        spread = np.sqrt(voice @ (values[1:, 0] - g) ** 2 / voice.sum())
-        return Local(g, slope, spread / slope)
+        return np.sqrt(voice @ (values[1:] - values[0]) ** 2 / voice.sum())
 
     @property
     def beta(self) -> float:
@@ -97,7 +94,9 @@ class Belief:
         side = failing if self.pf <= 0.5 else ~failing
         chosen = resample(self.weights * side, _DEPTH_POINTS, np.random.default_rng(self._seed))
         depth = np.median(np.abs(self.local(self.u[chosen]).distance))
-        return float(np.log(2.0) / max(depth, 1e-3) * min(1.0, (1.0 - self.pf) / self.pf))
+        rate = np.log(2.0) / max(depth, 1e-3) * min(1.0, (1.0 - self.pf) / self.pf)
+        # No limit state is less sensitive than a plane, however flat g is behind it.
+        return float(max(rate, math.exp(-0.5 * self.beta**2) / math.sqrt(2.0 * math.pi) / self.pf))
 
     @property
     def band(self) -> float:
@@ -109,8 +108,7 @@ class Belief:
 
     def pf_of(self, other: Fitted) -> float:
         """Another fit's Pf on this one's sample, so that their difference has little noise."""
-        g = other.credence @ other.predict(self._x)
-        return weighted_probability(g, self.weights)[0]
+        return weighted_probability(other.consensus(self._x), self.weights)[0]
 
     def precise(self, cov: float, threads: int) -> Probability:
         if self.search.mixture is None:
@@ -120,13 +118,15 @@ class Belief:
         )
 
     def formula(self) -> str | None:
-        """The most credible member, with its constant term set so that it gives the same Pf."""
-        rng, member = np.random.default_rng([self._seed, 2]), int(self.fitted.credence.argmax())
+        """The readable formula, with its constant term set so that it gives the same Pf."""
+        rng, symbolic = np.random.default_rng([self._seed, 2]), self.fitted.symbolic
+        if symbolic is None:
+            return None
         u, offset = rng.standard_normal((500, self._inputs.dimension)), 0.0
         tolerance = 1e-6 * float(np.median(np.abs(self.g(u))))
         if self.search.mixture and self.has_surface:
             u, weights = self.search.mixture.draw(_FORMULA_SAMPLE, rng)
-            consensus, own = self.fields(u)[[0, 1 + member]]
+            consensus, own = self.g(u), symbolic.predict(self._inputs.to_physical(u))
             wanted, order = weights[consensus <= 0.0].sum(), np.argsort(own)
             accuracy = _FORMULA_ACCURACY * min(self.pf, 1.0 - self.pf)
             levels = wanted + accuracy * np.array([0.0, -100.0, 100.0])
@@ -136,4 +136,4 @@ class Belief:
                 max((above - below) / 200.0, tolerance),
                 u[resample(np.sqrt(weights), 500, rng)],
             )
-        return self.fitted.formula(member, offset, self._inputs.to_physical(u), tolerance)
+        return symbolic.text(offset, self._inputs.to_physical(u), tolerance)

@@ -48,7 +48,7 @@ class FailedRuns:
         if not len(self._failed):
             return Unknown()
         d = self._good.shape[1]
-        search = find_failures(lambda u: self.clearance(u)[None], d, rng)
+        search = find_failures(self.clearance, d, rng)
         if search.mixture is None:
             return Unknown()
         u, weights = search.mixture.draw(_SAMPLE_SIZE, rng)

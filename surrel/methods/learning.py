@@ -1,32 +1,29 @@
 """The learning loop: fit a surrogate, estimate Pf on it, and buy the run that helps most."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from surrel._arrays import Bools, Floats
-from surrel.methods.acquisition import disputed_point, typical_point
+from surrel._arrays import Floats
+from surrel.methods.acquisition import LearningFunction
 from surrel.methods.belief import Belief
+from surrel.methods.drivers import explained
 from surrel.methods.failed_runs import Unknown
+from surrel.methods.fitting import Fitter
 from surrel.methods.runs import Runs
-from surrel.methods.scouting import SURPRISE, Scout, Scouting, scout, weakest_point
+from surrel.methods.scouting import Scout, Scouting, contradictions, scout, weakest_point
 from surrel.methods.task import Finding, Stop, Task
 from surrel.methods.trust import Trust, interval
+from surrel.methods.verification import verify
 from surrel.sampling.design import wide_latin_hypercube
 from surrel.sampling.probability import Probability
-from surrel.surrogates.committee import Committee
 from surrel.surrogates.protocol import Surrogate
 
 _LEAST_DESIGN, _DESIGN_BEYOND_DIMENSION = 12, 5
-# Until there is an estimate, runs are weighted as if these were Pf and beta.
-_FIRST_GUESS = 1e-3, 3.0
-# A run whose |g| is this share of the first design's median |g| has half the weight.
-_WEIGHT_SCALE = 0.3
-_DISPUTED_EVERY, _SCOUT_EVERY = 4, 7
+_SCOUT_EVERY = 7
 _SETTLED_STEPS = 2
 _MOST_PROBES = 10
 _STEPS_WITHOUT_FAILURE = 10
@@ -43,6 +40,9 @@ class _Purpose(Enum):
     PROBE = auto()  # of a region where runs fail
 
 
+_ON_SURFACE = _Purpose.TYPICAL, _Purpose.DISPUTED
+
+
 @dataclass(frozen=True, eq=False)
 class _Review:
     """All that is known after a fit."""
@@ -55,71 +55,59 @@ class _Review:
     def finding(self, estimate: Probability) -> Finding:
         low, high = interval(estimate, self.half_width)
         low, high = max(low - self.unknown.less, 0.0), min(high + self.unknown.more, 1.0)
-        return Finding(estimate.value, low, high, formula=self.belief.formula)
-
-
-def analyse(task: Task) -> Iterator[Finding]:
-    return Loop(task, Committee(task.inputs, task.rng, task.threads)).run()
+        return Finding(estimate.value, low, high, sampling_error=estimate.standard_error)
 
 
 class Loop:
-    def __init__(self, task: Task, surrogate: Surrogate) -> None:
+    def __init__(self, task: Task, make: Callable[[], Surrogate], choose: LearningFunction) -> None:
         d = task.inputs.dimension
-        self._task, self._surrogate = task, surrogate
+        self._task, self._choose_on_surface = task, choose
         self._runs, self._trust, self._scouting = Runs(task), Trust(), Scouting(d)
         self._seed = int(task.rng.integers(2**63))
         self._design_size = max(_LEAST_DESIGN, d + _DESIGN_BEYOND_DIMENSION)
+        self._fitter = Fitter(task, make, self._design_size)
         self._purposes: list[_Purpose] = []
         self._settled_steps = self._steps_without_failure = 0
 
     def run(self) -> Iterator[Finding]:
         self._run_design()
-        blas, belief = ThreadpoolController(), None
-        while len(self._runs.g):
+        task, blas, belief = self._task, ThreadpoolController(), None
+        while len(self._runs):
             # Our matrices are small, and BLAS threads would only fight ours. The model keeps them.
             with blas.limit(limits=1, user_api="blas"):
-                belief = self._fit(belief)
+                belief = Belief(self._fitter.fit(self._runs, belief), task.inputs, self._seed)
                 review = self._review(belief)
                 finding = self._judge(review) if belief.pf else self._judge_no_failure(review)
                 choice = None if finding.stop else self._choose(review)
+            finding = explained(finding, task, belief)
+            if finding.stop and task.options.verify:
+                yield replace(finding, stop=None)
+                finding = verify(task, belief, self._runs, finding, self._trust.error_level())
             yield finding
             if choice is None:
                 return
             self._learn_from(*choice, belief)
 
+    @property
+    def _remaining(self) -> int:
+        return self._task.evaluator.remaining - self._task.options.verify
+
     def _run_design(self) -> None:
         """Failed runs are replaced by points nearer the medians, where models tend to work."""
         inputs, evaluator, shrink = self._task.inputs, self._task.evaluator, 1.0
-        while missing := min(self._design_size - len(self._runs.g), evaluator.remaining):
+        while missing := min(self._design_size - len(self._runs), self._remaining):
             design = wide_latin_hypercube(self._design_size, inputs.dimension, self._task.rng)
             for u in inputs.kept_positive(shrink * design)[:missing]:
                 # Close in fast while nothing has worked, before the evaluator gives the model up.
-                self._runs.add(u if len(self._runs.g) else u * 0.5**evaluator.calls)
+                self._runs.add(u if len(self._runs) else u * 0.5**evaluator.calls)
             shrink = max(0.7 * shrink, 0.2)
-
-    def _fit(self, last: Belief | None) -> Belief:
-        """Runs count most where they are near the limit state and not improbably far out."""
-        u, size = self._runs.u, np.abs(self._runs.g)
-        pf, beta = (last.pf, last.beta) if last and last.has_surface else _FIRST_GUESS
-        scale = _WEIGHT_SCALE * np.median(size[: self._design_size]) or size.max() or 1.0
-        typical_radius = math.sqrt(u.shape[1] + beta**2)
-        beyond = np.maximum(np.linalg.norm(u, axis=1) - typical_radius - 0.5, 0.0)
-        weight = 1.0 / ((1.0 + np.minimum(size / scale, 1e100) ** 2) * (1.0 + beyond**2))
-        if last:
-            weight[self._contradictions(last)] **= 0.5
-        fitted = self._surrogate.fit(self._runs.observations(weight, pf))
-        return Belief(fitted, self._task.inputs, self._seed)
-
-    def _contradictions(self, belief: Belief) -> Bools:
-        """The runs with g <= 0 that the surrogate calls clearly safe."""
-        return (self._runs.g <= 0.0) & (belief.local(self._runs.u).distance > SURPRISE)
 
     def _review(self, belief: Belief) -> _Review:
         runs, task = self._runs, self._task
         next_scout = scout(belief, runs, task.inputs, task.rng)
         if not belief.has_surface:
             half_width = next_scout.hidden if (runs.g <= 0.0).all() else math.inf
-        elif self._contradictions(belief).any():
+        elif contradictions(belief, runs).any():
             half_width = math.inf
         else:
             half_width = self._trust.half_width(belief, float(belief.on_surface(runs.u).sum()))
@@ -147,7 +135,7 @@ class Loop:
             and self._scouting.is_satisfied(review.scout.hidden <= 0.5 * tolerance * belief.pf)
             and not self._should_probe(review)
         )
-        spent = not self._task.evaluator.remaining
+        spent = not self._remaining
         if not (done or spent):
             return review.finding(belief.rough)
         estimate = belief.precise(_SAMPLING_SHARE * tolerance, self._task.threads)
@@ -162,12 +150,12 @@ class Loop:
         return replace(finding, stop=stop)
 
     def _judge_no_failure(self, review: _Review) -> Finding:
-        spent, formula = not self._task.evaluator.remaining, review.belief.formula
+        spent = not self._remaining
         if (self._runs.g <= 0.0).any():
-            return Finding(0.0, 0.0, 1.0, Stop.BUDGET if spent else None, formula)
+            return Finding(0.0, 0.0, 1.0, Stop.BUDGET if spent else None)
         bound = min(review.scout.hidden + review.unknown.more, 1.0)
         given_up = spent or self._steps_without_failure > _STEPS_WITHOUT_FAILURE
-        return Finding(0.0, 0.0, bound, Stop.NO_FAILURE if given_up else None, formula)
+        return Finding(0.0, 0.0, bound, Stop.NO_FAILURE if given_up else None)
 
     def _choose(self, review: _Review) -> tuple[Floats, _Purpose]:
         belief, runs, step = review.belief, self._runs, len(self._purposes) + 1
@@ -180,20 +168,17 @@ class Loop:
         time_to_scout = self._settled_steps or step % _SCOUT_EVERY == 0
         if not belief.has_surface or (time_to_scout and self._scouting.wants_more):
             return review.scout.point, _Purpose.SCOUT
-        on_surface = self._purposes.count(_Purpose.TYPICAL) + self._purposes.count(
-            _Purpose.DISPUTED
-        )
-        if on_surface % _DISPUTED_EVERY == 1:
-            return disputed_point(belief, runs, self._task.rng), _Purpose.DISPUTED
-        return typical_point(belief, runs, self._task.rng), _Purpose.TYPICAL
+        count = sum(purpose in _ON_SURFACE for purpose in self._purposes)
+        point, disputed = self._choose_on_surface(belief, runs, self._task.rng, count)
+        return point, _Purpose.DISPUTED if disputed else _Purpose.TYPICAL
 
     def _learn_from(self, point: Floats, purpose: _Purpose, belief: Belief) -> None:
-        predicted, g = belief.local(point[None]), self._runs.add(point)
+        predicted = belief.local(point[None])
+        g = float(self._runs.g[-1]) if self._runs.add(point) else math.nan
         error = float((g - predicted.g[0]) / predicted.slope[0])
         self._purposes.append(purpose)
         if purpose is _Purpose.SCOUT:
             self._scouting.record(point, g, float(predicted.g[0]), error)
         if math.isfinite(g):
-            on_surface = purpose in (_Purpose.TYPICAL, _Purpose.DISPUTED)
-            disputed = purpose is _Purpose.DISPUTED
+            on_surface, disputed = purpose in _ON_SURFACE, purpose is _Purpose.DISPUTED
             self._trust.record(belief, error, on_surface=on_surface, disputed=disputed)

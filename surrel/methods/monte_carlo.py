@@ -1,11 +1,13 @@
 """Crude Monte Carlo on the true model, in batches of bounded memory."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.special import betaincinv
 
-from surrel.methods.task import Finding, Stop, Task, bound_without_failures, sampling_stop
+from surrel.methods.task import Drivers, Finding, Stop, Task, bound_without_failures, sampling_stop
 
 # Numbers in one batch: enough to hide Python's overhead, few enough to stay in cache.
 _NUMBERS_AT_ONCE = 100_000
@@ -17,17 +19,25 @@ _LEAST_SAMPLES = 100
 
 def analyse(task: Task) -> Iterator[Finding]:
     evaluator, d = task.evaluator, task.inputs.dimension
+    system, blame = task.system, np.zeros(1)
     samples = failures = unknown = 0
     while True:
         goal = min(max(int(_GROWTH * samples), samples + 1), evaluator.budget)
         while samples < goal:
             size = min(goal - samples, _NUMBERS_AT_ONCE // d)
-            g = task.limit_state(task.rng.standard_normal((d, size)).T)
+            x = task.inputs.to_physical(task.rng.standard_normal((d, size)).T)
+            outputs = evaluator(x)
+            g = outputs[:, 0]
+            if system:
+                margins = system.margins(x[g <= 0.0], outputs[g <= 0.0, 1:].T)
+                blame = blame + system.blame(margins, np.ones(margins.shape[1]))
             samples += size
             failures += int(np.count_nonzero(g <= 0.0))
             unknown += int(np.count_nonzero(np.isnan(g)))
         finding = _finding(samples, failures, unknown, task.tolerance, samples == evaluator.budget)
-        yield finding
+        yield replace(
+            finding, drivers=partial(Drivers, modes=system.shares(blame) if system else {})
+        )
         if finding.stop:
             return
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from surrel._arrays import Floats
 from surrel.methods.belief import Belief
+from surrel.methods.drivers import explained
 from surrel.methods.runs import Runs
 from surrel.methods.scouting import scout, weakest_point
 from surrel.methods.task import Z_95, Finding, Stop, Task
@@ -16,7 +17,8 @@ from surrel.mggp.settings import Settings
 from surrel.sampling.importance import resample
 from surrel.sampling.metropolis import adaptive_metropolis
 from surrel.sampling.probability import weighted_probability
-from surrel.surrogates.committee import Formulas, scaling_for
+from surrel.surrogates.committee import Formulas, Member
+from surrel.surrogates.scaling import gene_scaling
 
 # The paper's first example where it gives a value, and otherwise within its Table 1.
 _SETTINGS = Settings(
@@ -46,8 +48,8 @@ _CAUTION = (
 
 
 def analyse(task: Task) -> Iterator[Finding]:
-    runs, d, seed = Runs(task), task.inputs.dimension, int(task.rng.integers(2**63))
-    while len(runs.g) < max(_LEAST_POINTS, _POINTS_PER_VARIABLE * d):  # step 1
+    runs, d, seed = Runs(task, whole=True), task.inputs.dimension, int(task.rng.integers(2**63))
+    while len(runs) < max(_LEAST_POINTS, _POINTS_PER_VARIABLE * d):  # step 1
         runs.add(task.rng.standard_normal(d))
     last_pf, fruitless, state = 0.0, 0, None
     while True:
@@ -60,27 +62,28 @@ def analyse(task: Task) -> Iterator[Finding]:
         else:
             given_up = fruitless > _STEPS_WITHOUT_FAILURE and (runs.g > 0.0).all()
             finding = replace(finding, stop=Stop.NO_FAILURE if given_up else None)
-        yield finding
+        yield explained(finding, task, belief)
         if finding.stop:
             return
         state = _next_point(task, runs, belief, state)  # step 6
         # After a failed run the data are the same, and so would be the next estimate.
-        last_pf = finding.pf if np.isfinite(runs.add(state)) else 0.0
+        last_pf = finding.pf if runs.add(state) else 0.0
 
 
 def _fit(task: Task, runs: Runs, pf: float) -> tuple[Formulas, Metrics]:
     """Learn from 80% of the runs and validate on the rest; then go on with all of them."""
-    data = runs.observations(np.ones(len(runs.g)), pf or 1.0)
-    island, scaling = Island(_SETTINGS, task.rng), scaling_for(task.inputs)
-    learn, held_out = split(len(data.g), _VALIDATION_FRACTION, task.rng)
-    learning = training_set(data.x[learn], data.g[learn], data.weight[learn], scaling, *data.box)
+    data = runs.observations(runs.g, np.ones(len(runs)), pf or 1.0)
+    settings = replace(_SETTINGS, max_genes=task.options.max_genes or _SETTINGS.max_genes)
+    island, scaling = Island(settings, task.rng), gene_scaling(task.inputs)
+    learn, held_out = split(len(data.y), _VALIDATION_FRACTION, task.rng)
+    learning = training_set(data.x[learn], data.y[learn], data.weight[learn], scaling, *data.box)
     validation = metrics(
-        data.g[held_out], island.train(learning, _GENERATIONS).predict(data.x[held_out])
+        data.y[held_out], island.train(learning, _GENERATIONS).predict(data.x[held_out])
     )
     model = island.train(
-        training_set(data.x, data.g, data.weight, scaling, *data.box), _GENERATIONS
+        training_set(data.x, data.y, data.weight, scaling, *data.box), _GENERATIONS
     )
-    return Formulas([model], np.ones(1), task.inputs.names, data.box), validation
+    return Formulas([Member(model, task.inputs.names, data.box)], np.ones(1)), validation
 
 
 def _estimate(task: Task, runs: Runs, belief: Belief, validation: Metrics) -> Finding:
@@ -93,7 +96,7 @@ def _estimate(task: Task, runs: Runs, belief: Belief, validation: Metrics) -> Fi
     unknown = runs.failed().unknown(belief, task.rng)
     if belief.pf == 0.0:
         bound = scout(belief, runs, task.inputs, task.rng).hidden if (runs.g > 0.0).all() else 1.0
-        return Finding(0.0, 0.0, max(bound, unknown.more), None, belief.formula, warnings)
+        return Finding(0.0, 0.0, max(bound, unknown.more), warnings=warnings)
     estimate, shift = belief.precise(0.5 * _EPSILON, task.threads), Z_95 * validation.rmse
     fewest, most = (
         weighted_probability(belief.values[0] + s, belief.weights)[0] for s in (shift, -shift)
@@ -102,7 +105,7 @@ def _estimate(task: Task, runs: Runs, belief: Belief, validation: Metrics) -> Fi
     high = estimate.value * most / belief.pf + Z_95 * estimate.standard_error + unknown.more
     left_open = unknown.less + unknown.more > 2.0 * task.tolerance * estimate.value
     stop = Stop.FAILED_RUNS if left_open else None
-    return Finding(estimate.value, max(low, 0.0), min(high, 1.0), stop, belief.formula, warnings)
+    return Finding(estimate.value, max(low, 0.0), min(high, 1.0), stop, warnings=warnings)
 
 
 def _next_point(task: Task, runs: Runs, belief: Belief, state: Floats | None) -> Floats:

@@ -1,11 +1,12 @@
 """What an analysis returns."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
 # The version of `Result.to_dict`, and so of result.json. Keys are only ever added within it.
 FORMAT_VERSION = 1
+_ROWS_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -37,10 +38,16 @@ class Result:
     seed: int
     max_calls: int
     tolerance: float
+    verify: int = 0
+    max_genes: int | None = None
+    importance: dict[str, float] = field(default_factory=dict)  # sums to 1, the largest first
+    sensitivities: dict[str, dict[str, float]] = field(default_factory=dict)  # dPf/dmean, dPf/dstd
+    modes: dict[str, float] = field(default_factory=dict)  # each failure mode's share of Pf
+    verification: dict[str, Any] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that is valid strict JSON."""
-        return {"format_version": FORMAT_VERSION, **_plain(self)}
+        return {"format_version": FORMAT_VERSION, **plain(self)}
 
     def __str__(self) -> str:
         return "\n".join(f"{label:<10}{text}" for label, text in summary_rows(self))
@@ -58,7 +65,24 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
     ]
     if result.formula is not None:
         rows.append(("Formula", f"g = {result.formula}"))
+    if check := result.verification:
+        alone = describe_estimate(check["pf"], check["interval"])
+        rows.append(("Verified", f"{check['wrong']} of {check['calls']} checks wrong; Pf {alone}"))
+    modes = [f"{share:4.0%}  {mode}" for mode, share in result.modes.items()]
+    rows += _listed("Modes", modes if len(modes) > 1 else [])
+    width = max(map(len, list(result.importance)[:_ROWS_SHOWN]), default=0)
+    drivers = [
+        f"{result.importance[name]:4.0%}  {name:<{width}}  "
+        f"dPf/dmean {by['mean']:<+10.3g} dPf/dstd {by['std']:+.3g}"
+        for name, by in result.sensitivities.items()
+    ]
+    rows += _listed("Drivers", drivers)
     return rows + [("Warning", warning) for warning in result.warnings]
+
+
+def _listed(label: str, lines: list[str]) -> list[tuple[str, str]]:
+    more = [f"and {len(lines) - _ROWS_SHOWN} more"] if len(lines) > _ROWS_SHOWN else []
+    return [("" if i else label, line) for i, line in enumerate(lines[:_ROWS_SHOWN] + more)]
 
 
 def describe_estimate(pf: float | None, interval: tuple[float, float] | None) -> str:
@@ -72,9 +96,12 @@ def describe_estimate(pf: float | None, interval: tuple[float, float] | None) ->
     return f"{pf:{style}}, 95% interval {interval[0]:{style}} to {interval[1]:{style}}"
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, Result | Step):
-        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+def plain(value: Any) -> Any:
+    """As lists, dicts and scalars, with None for what is not finite."""
+    if is_dataclass(value):
+        value = {item.name: getattr(value, item.name) for item in fields(value)}
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,18 +12,19 @@ from surrel._arrays import Floats
 from surrel._checks import whole_number
 from surrel._threads import default_threads
 from surrel.errors import InputError, ModelError
-from surrel.evaluation.evaluator import BudgetSpent, Evaluator
+from surrel.evaluation.evaluator import BudgetSpent, Evaluator, PaidRuns
+from surrel.evaluation.system import System
 from surrel.methods.options import (
     DEFAULT_METHOD,
     DEFAULT_SEED,
     DEFAULT_TOLERANCE,
-    METHODS,
+    LEARNING,
     Options,
     checked_options,
 )
 from surrel.methods.problem import Problem
 from surrel.methods.result import Result, Step
-from surrel.methods.task import Finding, Stop, Task
+from surrel.methods.task import Drivers, Finding, Stop, Task
 
 _ADVICE = {
     Stop.BUDGET: "The budget of {calls:,} calls ran out before Pf was within the tolerance. "
@@ -33,57 +35,72 @@ _ADVICE = {
     Stop.ROUGH: "The surrogate's Pf could not be sampled to within the tolerance. Raise tolerance.",
     Stop.FAILED_RUNS: "The model gives no value where it matters, so the interval stays wide. "
     "Make it return a number there, a negative one if the structure has failed.",
+    Stop.REFUTED: "The verification runs show that the surrogate is wrong by more than it knew, "
+    "and the interval now rests on them. Raise verify, or use 'subset' if the model is cheap.",
 }
 
 
 def run(
     problem: Problem,
-    method: str = DEFAULT_METHOD,
+    method: Any = DEFAULT_METHOD,
     *,
     seed: int = DEFAULT_SEED,
     max_calls: int | None = None,
     tolerance: float = DEFAULT_TOLERANCE,
+    verify: int = 0,
+    max_genes: int | None = None,
     threads: int | None = None,
     progress: Callable[[Step], None] | None = None,
 ) -> Result:
     """Estimate the probability that the problem's limit state is at or below zero.
 
-    The run converges once the 95% interval's half-width is within `tolerance` times Pf, and stops
-    unconverged at `max_calls` (200 for surrogate methods, ten million for sampling). The result
-    depends on `seed` and not on `threads`. `progress` hears of each call and each new estimate.
-    Ctrl-C returns the estimate so far, unconverged.
+    `method` is a name, or any scikit-learn regressor to use as the surrogate. The run converges
+    once the 95% interval's half-width is within `tolerance` times Pf, and stops unconverged at
+    `max_calls` (200 for surrogate methods, ten million for sampling). `verify` more runs then check
+    and correct the surrogate. `max_genes` limits MGGP's formula. The result depends on `seed` and
+    not on `threads`. `progress` hears of each call and each new estimate. Ctrl-C returns the
+    estimate so far, unconverged.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"run needs a surrel.Problem, not {type(problem).__name__}.")
-    options = checked_options(method, seed, max_calls, tolerance)
-    limit = METHODS[options.method].most_variables
-    if limit and problem._inputs.dimension > limit:
-        raise InputError(
-            f"variables: {options.method} takes at most {limit}, not {problem._inputs.dimension}. "
-            "Make the least important ones constants, or use the method 'subset'."
-        )
-    threads = default_threads() if threads is None else whole_number("threads", threads, 1)
-    return _Analysis(problem, options, progress).run(threads)
+    options = checked_options(method, seed, max_calls, tolerance, verify, max_genes)
+    return Analysis(problem, options, threads, progress).run()
 
 
-class _Analysis:
+class Analysis:
+    """Bad input is refused when it is made, before any run is paid for."""
+
     def __init__(
-        self, problem: Problem, options: Options, progress: Callable[[Step], None] | None
+        self,
+        problem: Problem,
+        options: Options,
+        threads: int | None,
+        progress: Callable[[Step], None] | None,
+        paid: PaidRuns | None = None,
     ) -> None:
+        if not isinstance(problem, Problem):
+            raise InputError(f"problem must be a surrel.Problem, not {type(problem).__name__}.")
+        limit, d = options.kind.most_variables, problem._inputs.dimension
+        if limit and d > limit:
+            raise InputError(
+                f"variables: {options.name} takes at most {limit}, not {d}. "
+                "Make the least important ones constants, or use the method 'subset'."
+            )
+        self._threads = (
+            default_threads() if threads is None else whole_number("threads", threads, 1)
+        )
         self._inputs, self._options, self._progress = problem._inputs, options, progress
-        budget = options.max_calls or METHODS[options.method].default_calls
-        self._evaluator = Evaluator(problem._model, budget, self._on_run)
-        self._latest: Finding | None = None
+        self._system = problem._model if isinstance(problem._model, System) else None
+        self.evaluator = Evaluator(problem._model, options.budget, self._on_run, paid)
+        self.latest: Finding | None = None
         self._history: list[Step] = []
         self._watched = np.flatnonzero(self._inputs.meant_positive).tolist()
         self._went_negative: list[str] = []
 
-    def run(self, threads: int) -> Result:
+    def run(self) -> Result:
         options, stop = self._options, Stop.BUDGET
         rng = np.random.default_rng(options.seed)
-        task = Task(self._inputs, self._evaluator, rng, options.tolerance, threads)
+        task = Task(self._inputs, self.evaluator, rng, options, self._threads, self._system)
         try:
-            method = import_module(f"{__package__}.{METHODS[options.method].module}")
+            method = import_module(f"{__package__}.{options.kind.module}")
             for finding in method.analyse(task):
                 self._record(finding)
                 stop = finding.stop or stop
@@ -91,8 +108,8 @@ class _Analysis:
             stop = Stop.BUDGET
         except KeyboardInterrupt:
             stop = Stop.INTERRUPTED
-        if stop != Stop.INTERRUPTED and self._evaluator.failed_calls == self._evaluator.calls > 0:
-            raise ModelError(f"The limit state gave no value: {self._evaluator.first_failure}.")
+        if stop != Stop.INTERRUPTED and self.evaluator.failed_calls == self.evaluator.calls > 0:
+            raise ModelError(f"The limit state gave no value: {self.evaluator.first_failure}.")
         return self._result(stop)
 
     def _on_run(self, x: Floats, _values: Floats) -> None:
@@ -104,13 +121,13 @@ class _Analysis:
             self._progress(self._step())
 
     def _step(self) -> Step:
-        calls, latest = self._evaluator.calls, self._latest
+        calls, latest = self.evaluator.calls, self.latest
         if latest is None:
             return Step(calls, None, None)
         return Step(calls, float(latest.pf), (float(latest.low), float(latest.high)))
 
     def _record(self, finding: Finding) -> None:
-        self._latest = finding
+        self.latest = finding
         step = self._step()
         if self._history and self._history[-1].calls == step.calls:
             self._history.pop()
@@ -119,32 +136,38 @@ class _Analysis:
             self._progress(step)
 
     def _result(self, stop: Stop) -> Result:
-        step, evaluator = self._step(), self._evaluator
+        step, evaluator = self._step(), self.evaluator
         beta = math.nan if step.pf is None else float(-ndtri(step.pf)) + 0.0
         return Result(
             pf=step.pf,
             beta=beta if math.isfinite(beta) else None,
             interval=step.interval,
             calls=evaluator.calls,
-            reused=0,
+            reused=evaluator.reused,
             failed_calls=evaluator.failed_calls,
             converged=stop == Stop.CONVERGED,
             status=stop.value,
             warnings=tuple(self._warnings(stop)),
-            formula=self._latest.formula() if self._latest else None,
+            formula=self.latest.formula() if self.latest else None,
             design_points=(),
             history=tuple(self._history),
-            method=self._options.method,
+            method=self._options.name,
             seed=self._options.seed,
             max_calls=evaluator.budget,
             tolerance=self._options.tolerance,
+            verify=self._options.verify,
+            max_genes=self._options.max_genes,
+            verification=self.latest.verification if self.latest else None,
+            **vars(self.latest.drivers() if self.latest else Drivers()),
         )
 
     def _warnings(self, stop: Stop) -> list[str]:
-        evaluator = self._evaluator
+        evaluator = self.evaluator
         calls = evaluator.budget if stop == Stop.BUDGET else evaluator.calls
         warnings = [_ADVICE[stop].format(calls=calls)] if stop in _ADVICE else []
-        warnings += self._latest.warnings if self._latest else ()
+        warnings += self.latest.warnings if self.latest else ()
+        if self._options.verify and self._options.kind is not LEARNING:
+            warnings.append(f"verify does not apply to {self._options.name}, and was left out.")
         if evaluator.failed_calls:
             warnings.append(
                 f"{evaluator.failed_calls:,} of {evaluator.calls:,} runs gave no value, and the "

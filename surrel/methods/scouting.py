@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri
 
-from surrel._arrays import Floats
+from surrel._arrays import Bools, Floats
 from surrel.methods.belief import Belief
 from surrel.methods.runs import Runs
 from surrel.variables.inputs import Inputs
@@ -48,6 +48,20 @@ class Scouting:
         self.follow_up = _STEP_INWARD * point if surprised and g <= 0.0 else None
 
 
+def contradictions(belief: Belief, runs: Runs) -> Bools:
+    """The runs with g <= 0 that the surrogate calls clearly safe."""
+    return (runs.g <= 0.0) & (belief.local(runs.u).distance > SURPRISE)
+
+
+def _reach(belief: Belief) -> float:
+    return float(np.clip(-ndtri(_NEGLIGIBLE * (belief.pf or _UNSEEN)), 3.0, _FARTHEST))
+
+
+def scouting_radius(belief: Belief, d: int) -> float:
+    """A point this far out is about as likely as any to lie in a mode that matters."""
+    return float(np.sqrt(_reach(belief) ** 2 + 1.5 * d))
+
+
 @dataclass(frozen=True, eq=False)
 class Scout:
     point: Floats
@@ -60,8 +74,7 @@ def scout(belief: Belief, runs: Runs, inputs: Inputs, rng: np.random.Generator) 
     A plane failure mode in direction a must lie beyond every safe run: at more than h(a), the
     largest a . u. So it can hold at most Phi(-h(a)). The scout lowers the mean of that the most.
     """
-    d = inputs.dimension
-    reach = float(np.clip(-ndtri(_NEGLIGIBLE * (belief.pf or _UNSEEN)), 3.0, _FARTHEST))
+    d, reach = inputs.dimension, _reach(belief)
     directions = _directions(_DIRECTIONS, d, rng)
     # Where failure is the rule, it is a safe region that could be missed, and the roles swap.
     usual = 1.0 if belief.pf <= 0.5 else -1.0
@@ -70,7 +83,7 @@ def scout(belief: Belief, runs: Runs, inputs: Inputs, rng: np.random.Generator) 
     exposure = ndtr(-covered) * (
         usual * belief.g(directions * np.minimum(covered + 0.3, reach)[:, None]) > 0.0
     )
-    rays = _directions(_SCOUTS, d, rng) * np.sqrt(reach**2 + 1.5 * d)
+    rays = _directions(_SCOUTS, d, rng) * scouting_radius(belief, d)
     rays *= np.minimum(1.0, (reach + 0.3) / np.abs(rays).max(axis=1))[:, None]
     candidates = inputs.kept_positive(np.vstack([share * rays for share in (1.0, 0.8, 0.6)]))
     wanted = runs.failed().allowed(candidates) & (usual * belief.g(candidates) > 0.0)

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Any
 
 import numpy as np
 
-from surrel._arrays import Floats
+from surrel._arrays import Field, Floats
 from surrel.evaluation.evaluator import Evaluator
+from surrel.evaluation.system import System
+from surrel.methods.options import Options
 from surrel.variables.inputs import Inputs
 
 Z_95 = 1.959964
@@ -21,6 +24,7 @@ class Stop(StrEnum):
     NO_FAILURE = "not converged: no failure found"
     ROUGH = "not converged: sampling error too large"
     FAILED_RUNS = "not converged: failed runs leave Pf open"
+    REFUTED = "not converged: verification disagrees"
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +32,26 @@ class Task:
     inputs: Inputs
     evaluator: Evaluator
     rng: np.random.Generator
-    tolerance: float
+    options: Options
     threads: int
+    system: System | None
+
+    @property
+    def tolerance(self) -> float:
+        return self.options.tolerance
 
     def limit_state(self, u: Floats) -> Floats:
         """The true g at points in standard normal space; NaN for a failed run."""
         return self.evaluator(self.inputs.to_physical(u))[:, 0]
+
+
+@dataclass(frozen=True)
+class Drivers:
+    """The fields of `Result` that say what drives failure."""
+
+    importance: dict[str, float] = field(default_factory=dict)
+    sensitivities: dict[str, dict[str, float]] = field(default_factory=dict)
+    modes: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -46,6 +64,10 @@ class Finding:
     stop: Stop | None = None
     formula: Callable[[], str | None] = lambda: None
     warnings: tuple[str, ...] = ()
+    drivers: Callable[[], Drivers] = Drivers
+    predict: Field | None = None  # the surrogate's g at physical points
+    sampling_error: float = 0.0  # the standard error of Pf on the surrogate
+    verification: dict[str, Any] | None = None
 
     def within(self, tolerance: float) -> bool:
         return self.pf > 0.0 and self.high - self.low <= 2.0 * tolerance * self.pf

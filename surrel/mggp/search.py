@@ -1,5 +1,7 @@
 """Islands that search one table of data."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from surrel._arrays import Floats, Ints
@@ -12,6 +14,8 @@ from surrel.mggp.settings import Settings
 _MOST_ROWS = 1000
 # Genes must be defined this share of the data's range beyond it, since new points will lie there.
 _MARGIN = 0.4
+# Terms this many times the response's spread cancel, and leave too few digits for an export.
+_MOST_CANCELLATION = 1e5
 
 
 class Search:
@@ -52,4 +56,16 @@ class Search:
                 front.append(model)
         for island in self._islands:
             island.receive(front[0].genes)
+        front = [_exportable(model, x[some], y[some], weight[some]) for model in front]
         return [m.refitted(x, y, weight) for m in front] if len(rows) > _MOST_ROWS else front
+
+
+def _exportable(model: Model, x: Floats, y: Floats, weight: Floats) -> Model:
+    """The model without the genes that only work by cancelling huge values."""
+    while True:
+        terms = np.abs(model.gene_values(x) * model.weights).max(axis=0)
+        if terms.max(initial=0.0) <= _MOST_CANCELLATION * y.std() + 10.0 * np.abs(y).max():
+            return model
+        kept = np.arange(len(terms)) != terms.argmax()
+        model = replace(model, trees=model.trees[kept], lengths=model.lengths[kept])
+        model = model.refitted(x, y, weight)

@@ -1,16 +1,16 @@
-"""result.json in the output folder."""
+"""Files in the output folder."""
 
 import itertools
 import json
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 
 from surrel.errors import InputError
-from surrel.methods.result import Result
 
 
-def result_json(result: Result, title: str) -> str:
-    return json.dumps({**result.to_dict(), "title": title}, indent=2, allow_nan=False)
+def as_json(data: Mapping[str, object], title: str) -> str:
+    return json.dumps({**data, "title": title}, indent=2, allow_nan=False)
 
 
 def prepare_folder(folder: Path) -> None:
@@ -25,11 +25,11 @@ def prepare_folder(folder: Path) -> None:
         ) from None
 
 
-def save_result(text: str, folder: Path) -> Path:
-    """Write result.json whole or not at all. A different earlier one is kept, numbered."""
-    target, draft = folder / "result.json", folder / "result.json.partial"
-    draft.write_text(text + "\n", "utf-8")
-    if target.exists() and target.read_bytes() != draft.read_bytes():
-        earlier = (folder / f"result.{number}.json" for number in itertools.count(1))
+def save_file(target: Path, content: bytes) -> Path:
+    """Write a file whole or not at all. A different earlier one is kept, numbered."""
+    draft = target.with_name(f"{target.name}.partial")
+    draft.write_bytes(content)
+    if target.exists() and target.read_bytes() != content:
+        earlier = (target.with_stem(f"{target.stem}.{number}") for number in itertools.count(1))
         target.rename(next(path for path in earlier if not path.exists()))
     return draft.replace(target)

@@ -4,7 +4,6 @@ Subset simulation finds the failure regions, however rare. Importance sampling a
 measures the probability, far more precisely for the same effort.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,16 +37,16 @@ class Search:
 
 
 def find_failures(
-    fields: Callable[[Floats], Floats], d: int, rng: np.random.Generator, size: int = 1000
+    g: Field, d: int, rng: np.random.Generator, fields: Field | None = None, size: int = 1000
 ) -> Search:
-    """`fields` gives (m, n) values. The search follows row 0, and the density serves all rows."""
-    level = subset_simulation(lambda u: fields(u)[0], d, size, rng, RAREST)
+    """The search follows g. The density serves all rows of `fields`, whose first is g."""
+    level = subset_simulation(g, d, size, rng, RAREST)
     lowest = level.u[np.argmin(level.g)]
     if level.pf == 0.0:
         return Search(None, lowest)
     mixture = fit_mixture(level.u, (level.g <= 0.0).astype(float), rng)
     u, weights = mixture.draw(max(_PILOT_SIZE, 4 * size), rng)
-    failing = (fields(u) <= 0.0) * weights
+    failing = ((fields(u) if fields else g(u)[None]) <= 0.0) * weights
     totals = failing.sum(axis=1, keepdims=True)
     if totals[0] == 0.0:
         return Search(mixture, lowest)

@@ -122,10 +122,8 @@ def _problem(content: Mapping[str, Any], folder: Path) -> Problem:
         constants = _table(content.get("constants", {}))
     correlation = _correlations(content.get("correlation", []))
     with _within("limit_state"):
-        limit_state, vectorized = _limit_state(_table(content["limit_state"]), folder)
-    return Problem(
-        variables, limit_state, constants=constants, correlation=correlation, vectorized=vectorized
-    )
+        model = _limit_state(_table(content["limit_state"]), folder)
+    return Problem(variables, constants=constants, correlation=correlation, **model)
 
 
 def _variable(stated: object) -> Distribution:
@@ -169,21 +167,29 @@ def _correlations(stated: object) -> dict[tuple[str, str], float]:
     return correlations
 
 
-def _limit_state(
-    table: Mapping[str, Any], folder: Path
-) -> tuple[str | Callable[..., object], bool]:
+def _limit_state(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """The arguments of `Problem` that describe the model."""
     if "command" in table:
         raise InputError(
             "command models are not supported. Call the program from a Python function."
         )
-    _check_keys(table, ("formula", "python", "vectorized"))
+    _check_keys(table, ("formula", "python", "vectorized", "outputs"))
     vectorized = table.get("vectorized", False)
     if not isinstance(vectorized, bool):
         raise InputError(f"vectorized must be true or false, without quotes, not {vectorized!r}.")
-    if ("formula" in table) == ("python" in table):
-        raise InputError('give one of formula = "R - S" and python = "model.py:g".')
-    if "formula" in table:
-        return _text(table["formula"], "formula"), vectorized
-    reference = _text(table["python"], "python")
-    with _within("python"):
-        return load_function(reference, folder), vectorized
+    if "formula" not in table and "python" not in table:
+        raise InputError('give formula = "R - S" or python = "model.py:g".')
+    if "python" in table and "outputs" in table:
+        raise InputError("remove outputs. A Python model names its responses in a dict it returns.")
+    source: object = None
+    if "python" in table:
+        reference = _text(table["python"], "python")
+        with _within("python"):
+            source = load_function(reference, folder)
+    elif "outputs" in table:
+        with _within("outputs"):
+            source = _table(table["outputs"])
+    if "formula" not in table:
+        return {"limit_state": source, "vectorized": vectorized}
+    formula = _text(table["formula"], "formula")
+    return {"limit_state": formula, "responses": source, "vectorized": vectorized}

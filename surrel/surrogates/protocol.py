@@ -11,23 +11,35 @@ class Observations:
     """The true runs so far, in physical units."""
 
     x: Floats  # (n, d)
-    g: Floats  # (n,)
+    y: Floats  # (n,): the response to learn
     weight: Floats  # (n,): how much each matters to Pf
     box: Floats  # (2, d): where predictions are needed; it holds every x
 
 
+class Symbolic(Protocol):
+    """A readable formula that is, or is close to, a surrogate's consensus."""
+
+    def predict(self, x: Floats) -> Floats: ...
+
+    def text(self, offset: float, x: Floats, tolerance: float) -> str:
+        """Itself plus `offset` in the formula language, within `tolerance` at the points x."""
+
+
 class Fitted(Protocol):
-    """Several plausible limit states, given the observations."""
+    """A best guess of the response, and several plausible alternatives: the members."""
 
     @property
     def credence(self) -> Floats:
-        """The weight of each, summing to 1."""
+        """The weight of each member, summing to 1."""
 
-    def predict(self, x: Floats) -> Floats:
-        """Their finite values (members, n) at the points x (n, d)."""
+    @property
+    def symbolic(self) -> Symbolic | None: ...
 
-    def formula(self, member: int, offset: float, x: Floats, tolerance: float) -> str | None:
-        """One member plus `offset` in the formula language, within `tolerance` at the points x."""
+    def consensus(self, x: Floats) -> Floats:
+        """Finite values (n,) at the points x (n, d)."""
+
+    def fields(self, x: Floats) -> Floats:
+        """The consensus in row 0, and then each member."""
 
 
 class Surrogate(Protocol):

@@ -27,6 +27,8 @@ class Distribution:
     _label: str
     _physical: Map
     _standard: Map
+    # The same family with its stated mean and standard deviation changed by these amounts.
+    _restated: Callable[[float, float], "Distribution"] | None = None
 
     def from_standard(self, u: ArrayLike) -> Floats:
         """The value x with F(x) = Phi(u)."""
@@ -54,6 +56,18 @@ class Distribution:
 
     def __repr__(self) -> str:
         return self._label
+
+
+def nudged(variable: Distribution, mean: float, std: float) -> Distribution:
+    """The variable with these amounts added to its stated moments, or shifted and stretched."""
+    if variable._restated:
+        return variable._restated(mean, std)
+    centre, stretch = variable.mean, 1.0 + std / variable.std
+    return Distribution(
+        repr(variable),
+        lambda u: centre + mean + stretch * (variable.from_standard(u) - centre),
+        lambda x: variable.to_standard(centre + (x - centre - mean) / stretch),
+    )
 
 
 def constant(value: float) -> Distribution:
@@ -110,4 +124,9 @@ def truncate(parent: Distribution, lower: float | None, upper: float | None) -> 
         v = np.clip(parent.to_standard(x), a, b)
         return standard_from_tails(_mass(a, v) / mass, _mass(v, b) / mass)
 
-    return Distribution(f"truncated({parent}, lower={low:g}, upper={high:g})", physical, standard)
+    return Distribution(
+        f"truncated({parent}, lower={low:g}, upper={high:g})",
+        physical,
+        standard,
+        lambda mean, std: truncate(nudged(parent, mean, std), lower, upper),
+    )

@@ -4,6 +4,7 @@ The spread is `std`, or `cov` (std over the size of the mean). A spread of zero 
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -70,6 +71,7 @@ def lognormal(mean: float, std: float | None = None, *, cov: float | None = None
         f"lognormal(mean={m:g}, std={s:g})",
         lambda u: np.exp(log_median + zeta * u),
         lambda x: (np.log(np.maximum(x, 0.0)) - log_median) / zeta,
+        lambda dm, ds: lognormal(m + dm, s + ds),
     )
 
 
@@ -107,11 +109,13 @@ def weibull(
     elif shape is None or scale is None or (mean, std, cov) != (None, None, None):
         raise InputError("give either mean with std or cov, or shape with scale.")
     k, size = positive_number("shape", shape), positive_number("scale", scale)
-    return Distribution(
+    stated = Distribution(
         f"weibull(shape={k:g}, scale={size:g}, location={location:g})",
         lambda u: location + size * (-log_ndtr(-u)) ** (1.0 / k),
         lambda x: -ndtri_exp(-((np.maximum(x - location, 0.0) / size) ** k)),
+        lambda dm, ds: weibull(stated.mean + dm, stated.std + ds, location=location),
     )
+    return stated
 
 
 def _weibull_shape(cov: float) -> float:
@@ -130,7 +134,9 @@ def exponential(mean: float, *, location: float = 0.0) -> Distribution:
     """`location` is the least possible value."""
     mean, location = finite_number("mean", mean), finite_number("location", location)
     _relative_spread("exponential", mean, mean - location, location)
-    return weibull(shape=1.0, scale=mean - location, location=location)
+    stated = weibull(shape=1.0, scale=mean - location, location=location)
+    # Its mean and its standard deviation can only move together.
+    return replace(stated, _restated=lambda dm, ds: exponential(mean + dm + ds, location=location))
 
 
 def gamma(mean: float, std: float | None = None, *, cov: float | None = None) -> Distribution:
@@ -139,13 +145,14 @@ def gamma(mean: float, std: float | None = None, *, cov: float | None = None) ->
         return constant(m)
     shape = _relative_spread("gamma", m, s) ** -2
     scale = m / shape
-    return from_tails(
+    stated = from_tails(
         f"gamma(mean={m:g}, std={s:g})",
         cdf=lambda x: special.gammainc(shape, np.maximum(x, 0.0) / scale),
         sf=lambda x: special.gammaincc(shape, np.maximum(x, 0.0) / scale),
         ppf=lambda p: scale * special.gammaincinv(shape, p),
         isf=lambda q: scale * special.gammainccinv(shape, q),
     )
+    return replace(stated, _restated=lambda dm, ds: gamma(m + dm, s + ds))
 
 
 def uniform(lower: float, upper: float) -> Distribution:
@@ -185,10 +192,11 @@ def beta(
         raise InputError(f"std is {s:g}, but must be below {widest:g} for this mean and range.")
     total = (widest / s) ** 2 - 1.0
     a, b = total * (m - low) / width, total * (high - m) / width
-    return from_tails(
+    stated = from_tails(
         f"beta(mean={m:g}, std={s:g}, lower={low:g}, upper={high:g})",
         cdf=lambda x: special.betainc(a, b, np.clip((x - low) / width, 0.0, 1.0)),
         sf=lambda x: special.betainc(b, a, np.clip((high - x) / width, 0.0, 1.0)),
         ppf=lambda p: low + width * special.betaincinv(a, b, p),
         isf=lambda q: high - width * special.betaincinv(b, a, q),
     )
+    return replace(stated, _restated=lambda dm, ds: beta(m + dm, s + ds, lower=low, upper=high))

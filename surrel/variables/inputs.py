@@ -63,7 +63,15 @@ class Inputs:
 
     def to_physical(self, u: Floats) -> Floats:
         """Points (n, d). The result is stored by column, as models read it."""
-        return self._from_correlated(u if self._cholesky is None else (self._cholesky @ u.T).T)
+        return self._from_correlated(self.correlated(u))
+
+    def correlated(self, u: Floats) -> Floats:
+        """Each variable's own standard normal z."""
+        return u if self._cholesky is None else (self._cholesky @ u.T).T
+
+    def slope(self, by_z: Floats) -> Floats:
+        """The length in u of gradients (n, d) that were taken in z."""
+        return np.linalg.norm(by_z if self._cholesky is None else by_z @ self._cholesky, axis=1)
 
     def to_standard(self, x: Floats) -> Floats:
         z = np.array([m.to_standard(column) for m, column in zip(self.marginals, x.T, strict=True)])
@@ -71,8 +79,7 @@ class Inputs:
 
     def kept_positive(self, u: Floats) -> Floats:
         """The points, moved where needed so that no area or thickness comes near zero."""
-        z = u if self._cholesky is None else u @ self._cholesky.T
-        return self._decorrelated(np.maximum(z, self._z_floor))
+        return self._decorrelated(np.maximum(self.correlated(u), self._z_floor))
 
     def box(self, reach: float) -> Floats:
         """Each variable's values at `reach` standard deviations below and above, (2, d)."""

@@ -1,0 +1,102 @@
+"""Run analyses on every core, and keep each in a log so that a study can resume."""
+
+import hashlib
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from pathlib import Path
+from typing import NamedTuple
+
+from held_out_problems import HELD_OUT
+from threadpoolctl import threadpool_limits
+from tuning_problems import TUNING
+
+import surrel
+
+CASES = TUNING | HELD_OUT
+FORMAT_VERSION = 1
+
+
+class Job(NamedTuple):
+    problem: str
+    method: str
+    max_genes: int | None
+    seed: int
+
+
+class Outcome(NamedTuple):
+    """`pf`, `low` and `high` are over the truth."""
+
+    pf: float
+    low: float
+    high: float
+    calls: int
+    converged: bool
+    seconds: float
+
+    @property
+    def error(self) -> float:
+        return abs(self.pf - 1)
+
+    @property
+    def covered(self) -> bool:
+        return self.low <= 1 <= self.high
+
+    @property
+    def half_width(self) -> float:
+        return (self.high - self.low) / (2 * self.pf)
+
+
+def analyse(job: Job) -> Outcome:
+    case = CASES[job.problem]
+    with threadpool_limits(1):
+        (trial,) = surrel.compare(
+            case.problem, [job.method], seed=job.seed, max_genes=job.max_genes, threads=1
+        ).trials
+    result, truth = trial.result, case.truth(job.problem)
+    if result.status.endswith("interrupted"):
+        raise KeyboardInterrupt
+    pf, (low, high) = result.pf or 0.0, result.interval or (0.0, 1.0)
+    return Outcome(
+        pf / truth, low / truth, high / truth, result.calls, result.converged, trial.seconds
+    )
+
+
+def fingerprint() -> str:
+    """Of the code and the problems, so that a log never answers for another version."""
+    files = [
+        *Path(surrel.__file__).parent.rglob("*.py"),
+        *Path(__file__).parent.glob("*problems.py"),
+    ]
+    files.append(Path(__file__).with_name("truths.json"))
+    return hashlib.sha256(b"".join(sorted(file.read_bytes() for file in files))).hexdigest()[:16]
+
+
+def outcomes(jobs: Sequence[Job], log: Path) -> dict[Job, Outcome]:
+    log.parent.mkdir(parents=True, exist_ok=True)
+    stamp, known = {"format_version": FORMAT_VERSION, "code": fingerprint()}, {}
+    for line in log.read_text().splitlines() if log.exists() else ():
+        entry = json.loads(line) if line.endswith("}") else {}  # a kill can cut the last line
+        if stamp.items() <= entry.items():
+            known[Job(*entry["job"])] = Outcome(*entry["outcome"])
+    missing = [job for job in dict.fromkeys(jobs) if job not in known]
+    for method in dict.fromkeys(job.method for job in missing):
+        surrel.run(CASES["cubic"].problem, method, max_calls=13)  # compile and import, untimed
+    pool = ProcessPoolExecutor()
+    try:
+        running = {pool.submit(analyse, job): job for job in missing}
+        for count, future in enumerate(as_completed(running), start=1):
+            job, known[running[future]] = running[future], future.result()
+            with log.open("a") as file:
+                file.write("\n" + json.dumps(stamp | {"job": job, "outcome": known[job]}))
+            print(f"{count} of {len(missing)}", end="\r", file=sys.stderr)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return {job: known[job] for job in jobs}
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n{title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print("|", " | ".join(map(str, row)), "|")

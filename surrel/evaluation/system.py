@@ -1,0 +1,77 @@
+"""A model with several named responses, and the formula that combines them into g."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from surrel._arrays import Bools, Floats
+from surrel.evaluation.models import Model
+from surrel.formula.modes import Joint, leaves, split_modes
+from surrel.formula.parser import Formula
+
+
+class System:
+    """Its outputs are g, and then the responses."""
+
+    def __init__(
+        self, responses: Model, text: str, names: Sequence[str], constants: Mapping[str, float]
+    ) -> None:
+        self._model, self._names = responses, names
+        self.constants = {name: float(value) for name, value in constants.items()}
+        self.responses, self.vectorized = responses.outputs, responses.vectorized
+        self.outputs = ("g", *self.responses)
+        known = [*names, *constants, *self.responses]
+        self._formula, self.tree = Formula(text, known), split_modes(text)
+        self.modes = {mode: Formula(mode, known) for mode in leaves(self.tree)}
+
+    def run(self, x: Floats) -> Floats:
+        responses = self._model.run(x)
+        g = self._formula(self._values(x, responses.T))
+        return np.column_stack([np.broadcast_to(g, len(x)), responses])
+
+    def margins(self, x: Floats, responses: Floats) -> Floats:
+        """Each mode's own g, (modes, ..., n), from responses (responses, ..., n)."""
+        values, shape = self._values(x, responses), responses.shape[1:]
+        return np.array([np.broadcast_to(mode(values), shape) for mode in self.modes.values()])
+
+    def join(self, margins: Floats) -> Floats:
+        by_mode = dict(zip(self.modes, margins, strict=True))
+
+        def value(tree: Joint | str) -> Floats:
+            if isinstance(tree, str):
+                return by_mode[tree]
+            return (np.min if tree.series else np.max)([value(p) for p in tree.parts], axis=0)
+
+        return value(self.tree)
+
+    def blame(self, margins: Floats, weights: Floats) -> Floats:
+        """Each mode's part of the failing points' weight. Modes that fail together split it."""
+        failed = dict(zip(self.modes, margins <= 0.0, strict=True))
+        totals = dict.fromkeys(self.modes, 0.0)
+
+        def fails(tree: Joint | str) -> Bools:
+            if isinstance(tree, str):
+                return failed[tree]
+            return (np.any if tree.series else np.all)([fails(p) for p in tree.parts], axis=0)
+
+        def hand_down(tree: Joint | str, weights: Floats) -> None:
+            if isinstance(tree, str):
+                totals[tree] += float(weights.sum())
+                return
+            failing = np.array([fails(part) for part in tree.parts])
+            for part, own in zip(tree.parts, failing, strict=True):
+                hand_down(part, weights * own / np.maximum(failing.sum(axis=0), 1))
+
+        hand_down(self.tree, weights * fails(self.tree))
+        return np.array(list(totals.values()))
+
+    def shares(self, blame: Floats) -> dict[str, float]:
+        """The modes, the most to blame first; empty if nothing failed."""
+        if not blame.any():
+            return {}
+        shares = zip(self.modes, (blame / blame.sum()).tolist(), strict=True)
+        return dict(sorted(shares, key=lambda item: -item[1]))
+
+    def _values(self, x: Floats, responses: Floats) -> dict[str, Floats | float]:
+        columns = zip((*self._names, *self.responses), (*x.T, *responses), strict=True)
+        return {**self.constants, **dict(columns)}

@@ -1,0 +1,165 @@
+"""Several methods on one problem, with the same seeds, first design and paid runs."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from surrel._arrays import Floats
+from surrel._checks import whole_number
+from surrel.errors import InputError
+from surrel.evaluation.evaluator import PaidRuns
+from surrel.methods.options import DEFAULT_SEED, DEFAULT_TOLERANCE, checked_options
+from surrel.methods.problem import Problem
+from surrel.methods.result import Result, Step, plain
+from surrel.methods.runner import Analysis
+from surrel.methods.task import Stop
+from surrel.mggp.metrics import metrics
+
+# The version of `Comparison.to_dict`, and so of compare.json.
+FORMAT_VERSION = 1
+DEFAULT_METHODS = ("mggp", "kriging", "svm")
+MOST_REPEATS = 1000
+_FEWEST_UNSEEN, _MOST_UNSEEN = 3, 2000
+_COLUMNS = ("Method", "Pf", "95% interval", "Calls", "Seconds", "R", "MAE", "RMSE", "Converged")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trial:
+    """One method with one seed.
+
+    `seconds` leaves out the model's time. `r`, `mae` and `rmse` test the final surrogate's g on
+    the `unseen` runs that only other trials made; they are None without a surrogate or such runs.
+    """
+
+    result: Result
+    seconds: float
+    unseen: int = 0
+    r: float | None = None
+    mae: float | None = None
+    rmse: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    trials: tuple[Trial, ...]
+    paid_calls: int  # runs of the model in all, a shared point counted once
+
+    def summary(self) -> list[dict[str, Any]]:
+        """One row for each method, with medians over its repeats."""
+        names = dict.fromkeys(trial.result.method for trial in self.trials)
+        return [_row([t for t in self.trials if t.result.method == name]) for name in names]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data that is valid strict JSON."""
+        trials = [{**plain(trial), **plain(trial.result)} for trial in self.trials]
+        return {
+            "format_version": FORMAT_VERSION,
+            "methods": self.summary(),
+            "paid_calls": self.paid_calls,
+            "runs": [{key: value for key, value in t.items() if key != "result"} for t in trials],
+        }
+
+    def __str__(self) -> str:
+        rows = [_COLUMNS, *map(_cells, self.summary())]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        used = sum(trial.result.calls for trial in self.trials)
+        return "\n".join([*lines, f"The model ran {self.paid_calls:,} times for {used:,} calls."])
+
+
+def compare(
+    problem: Problem,
+    methods: Sequence[Any] = DEFAULT_METHODS,
+    *,
+    repeats: int = 1,
+    seed: int = DEFAULT_SEED,
+    max_calls: int | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+    verify: int = 0,
+    max_genes: int | None = None,
+    threads: int | None = None,
+    progress: Callable[[str, Step], None] | None = None,
+) -> Comparison:
+    """`run` each method with the seeds from `seed` on. A point that they share is paid for once.
+
+    `progress` also hears which trial is running. Ctrl-C returns the trials so far.
+    """
+    if isinstance(methods, str):
+        methods = [name for name in methods.split(",") if name.strip()]
+    if not isinstance(methods, Sequence) or not methods:
+        raise InputError("methods must list at least one, as in mggp,kriging.")
+    chosen = [checked_options(m, seed, max_calls, tolerance, verify, max_genes) for m in methods]
+    labels = _labels([options.name for options in chosen])
+    paid, analyses = PaidRuns(), []
+    for repeat in range(whole_number("repeats", repeats, 1, MOST_REPEATS)):
+        for label, options in zip(labels, chosen, strict=True):
+            seeded = replace(options, seed=options.seed + repeat)
+            heard = partial(progress, f"{label}, seed {seeded.seed}") if progress else None
+            analyses.append((label, Analysis(problem, seeded, threads, heard, paid)))
+    trials = []
+    for label, analysis in analyses:
+        start = time.perf_counter()
+        result = replace(analysis.run(), method=label)
+        seconds = time.perf_counter() - start - analysis.evaluator.model_seconds
+        trials.append(Trial(result=result, seconds=seconds))
+        if result.status == Stop.INTERRUPTED:
+            break
+    return Comparison(
+        trials=tuple(_tested(t, a, paid) for t, (_, a) in zip(trials, analyses, strict=False)),
+        paid_calls=sum(trial.result.calls - trial.result.reused for trial in trials),
+    )
+
+
+def _labels(names: Sequence[str]) -> list[str]:
+    """Two regressors of one class are told apart by a number."""
+    return [
+        n if names.count(n) == 1 else f"{n} {names[: i + 1].count(n)}" for i, n in enumerate(names)
+    ]
+
+
+def _tested(trial: Trial, analysis: Analysis, paid: PaidRuns) -> Trial:
+    predict = analysis.latest.predict if analysis.latest else None
+    unseen = [
+        (np.frombuffer(key), values[0, 0])
+        for key, (values, _) in paid.items()
+        if predict and np.isfinite(values).all() and not analysis.evaluator.has_run(key)
+    ][:_MOST_UNSEEN]
+    if predict is None or len(unseen) < _FEWEST_UNSEEN:
+        return trial
+    x, g = map(np.array, zip(*unseen, strict=True))
+    with np.errstate(all="ignore"):
+        r, mae, rmse = plain(tuple(metrics(g, predict(x))))
+    return replace(trial, unseen=len(g), r=r, mae=mae, rmse=rmse)
+
+
+def _median(values: Sequence[Any]) -> Any:
+    known: Floats = np.array([value for value in values if value is not None])
+    return np.median(known, axis=0).tolist() if len(known) else None
+
+
+def _row(trials: Sequence[Trial]) -> dict[str, Any]:
+    results = [trial.result for trial in trials]
+    return {
+        "method": results[0].method,
+        **{key: _median([getattr(r, key) for r in results]) for key in ("pf", "interval", "calls")},
+        **{k: _median([getattr(t, k) for t in trials]) for k in ("seconds", "r", "mae", "rmse")},
+        "converged": sum(result.converged for result in results),
+        "repeats": len(results),
+    }
+
+
+def _cells(row: dict[str, Any]) -> tuple[str, ...]:
+    def shown(key: str, style: str) -> str:
+        return "-" if row[key] is None else format(row[key], style)
+
+    seconds = shown("seconds", ".1f")
+    interval = "{:.3e} to {:.3e}".format(*row["interval"]) if row["interval"] else "-"
+    return (
+        row["method"], shown("pf", ".3e"), interval, shown("calls", ",.0f"), seconds,
+        shown("r", ".4f"), shown("mae", ".3g"), shown("rmse", ".3g"),
+        f"{row['converged']} of {row['repeats']}",
+    )  # fmt: skip

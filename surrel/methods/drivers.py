@@ -1,0 +1,87 @@
+"""What drives failure, from the surrogate alone.
+
+A change that moves g by dg moves Pf by -E[delta(g) dg], an integral over the limit state. It is
+taken over a thin band of the importance sample, and so holds for any distribution.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from surrel._arrays import Floats
+from surrel._threads import thread_map
+from surrel.methods.belief import Belief
+from surrel.methods.task import Drivers, Finding, Task
+from surrel.surrogates.responses import Combined
+from surrel.variables.distribution import Distribution, nudged
+
+_BATCH, _FEWEST_BATCHES, _MOST_BATCHES, _MOST_PREDICTIONS = 8192, 2, 8, 1_000_000
+# The band reaches to where Pf would differ by this share. Its bias is a tenth of the square.
+_BAND = 0.3
+_STEP, _NUDGE = 0.01, 1e-4
+
+
+def explained(finding: Finding, task: Task, belief: Belief) -> Finding:
+    """The finding with all that its surrogate can tell, worked out only if asked for."""
+    fitted = belief.fitted
+    predict = fitted.unscaled if isinstance(fitted, Combined) else fitted.consensus
+    return replace(
+        finding, formula=belief.formula, drivers=lambda: _drivers(task, belief), predict=predict
+    )
+
+
+def _drivers(task: Task, belief: Belief) -> Drivers:
+    mixture, inputs = belief.search.mixture, task.inputs
+    rng = np.random.default_rng([task.options.seed, 3])
+    if mixture is None or not belief.has_surface:
+        return Drivers()
+    count = _MOST_PREDICTIONS // (_BATCH * (inputs.dimension + 1))
+    streams = rng.spawn(int(np.clip(count, _FEWEST_BATCHES, _MOST_BATCHES)))
+    samples = [mixture.draw(_BATCH, stream) for stream in streams]
+    half_band = _BAND / max(belief.sensitivity, 1.0)
+    sums = thread_map(lambda s: _integrals(task, belief, *s, half_band), samples, task.threads)
+    importance, by_mean, by_std = np.mean(sums, axis=0)
+    modes = {}
+    if isinstance(belief.fitted, Combined) and task.system:
+        margins = [(belief.fitted.margins(inputs.to_physical(u)), w) for u, w in samples]
+        modes = task.system.shares(np.sum([task.system.blame(*m) for m in margins], axis=0))
+    if not importance.any():  # the surrogate is flat between jumps, as a forest is
+        return Drivers(modes=modes)
+    order = np.argsort(-importance, kind="stable")
+    return Drivers(
+        {inputs.names[j]: float(importance[j] / importance.sum()) for j in order},
+        {inputs.names[j]: {"mean": float(by_mean[j]), "std": float(by_std[j])} for j in order},
+        modes,
+    )
+
+
+def _integrals(task: Task, belief: Belief, u: Floats, weights: Floats, half_band: float) -> Floats:
+    """For each variable: its squared direction cosine, dPf/dmean and dPf/dstd, (3, d)."""
+    marginals, z, x = task.inputs.marginals, task.inputs.correlated(u), task.inputs.to_physical(u)
+    g = belief.fitted.consensus(x)
+    rise, run = np.empty_like(x), np.empty_like(x)
+    # Stepping up and down by turns cancels the error of a one-sided difference.
+    step = _STEP * (-1.0) ** np.arange(len(u))
+    for j, marginal in enumerate(marginals):
+        own = x[:, j].copy()
+        x[:, j] = marginal.from_standard(z[:, j] + step)
+        rise[:, j], run[:, j] = belief.fitted.consensus(x) - g, x[:, j] - own
+        x[:, j] = own
+    by_z = rise / step[:, None]
+    slope = task.inputs.slope(by_z)
+    band = np.abs(g) < half_band * slope
+    density = weights[band] * 0.75 / half_band * (1.0 - (g[band] / slope[band] / half_band) ** 2)
+    cosines = (by_z[band] / np.linalg.norm(by_z[band], axis=1, keepdims=True)) ** 2
+    by_x = rise[band] / np.where(run[band] == 0.0, np.inf, run[band])
+    moves = np.array([_moves(marginal, z[band, j]) for j, marginal in enumerate(marginals)])
+    changes = -np.einsum("n,nj,jkn->kj", density / slope[band], by_x, moves)
+    return np.vstack([density @ cosines, changes]) + 0.0
+
+
+def _moves(variable: Distribution, z: Floats) -> Floats:
+    """How x at each z moves with the stated mean, and with the stated standard deviation."""
+    size, x = _NUDGE * variable.std, variable.from_standard(z)
+    # Downward in the spread, since a beta distribution's has an upper limit.
+    by_mean, by_std = nudged(variable, size, -size), nudged(variable, 0.0, -size)
+    narrower = by_std.from_standard(z)
+    return np.array([by_mean.from_standard(z) - narrower, x - narrower]) / size

@@ -1,0 +1,49 @@
+"""Each surrogate method: what the learning loop fits, and how it picks runs on the limit state."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from surrel.methods import acquisition
+from surrel.methods.learning import Loop
+from surrel.methods.task import Finding, Task
+from surrel.surrogates.protocol import Surrogate
+
+_LEARNING_FUNCTIONS = {"kriging": acquisition.lowest_u, "kriging-eff": acquisition.highest_eff}
+
+
+def analyse(task: Task) -> Iterator[Finding]:
+    # A stream of its own leaves the first design the same for every surrogate.
+    rng = task.rng.spawn(1)[0]
+    choose = _LEARNING_FUNCTIONS.get(task.options.name, acquisition.balanced)
+    return Loop(task, lambda: _surrogate(task, rng), choose).run()
+
+
+def _surrogate(task: Task, rng: np.random.Generator) -> Surrogate:
+    """Each is imported only when wanted, since numba and scikit-learn load slowly."""
+    inputs, method = task.inputs, task.options.method
+    if not isinstance(method, str):
+        from surrel.surrogates.estimator import Estimator
+
+        return Estimator(inputs, method, rng)
+    if method.startswith("mggp"):
+        from surrel.surrogates.committee import Committee
+        from surrel.surrogates.hybrid import Hybrid
+
+        committee = Committee(inputs, rng, task.threads, task.options.max_genes)
+        return committee if method == "mggp" else Hybrid(inputs, committee)
+    if method.startswith("kriging"):
+        from surrel.surrogates.kriging import Kriging
+
+        return Kriging(inputs)
+    if method.startswith("svm"):
+        from surrel.surrogates.support_vectors import SupportVectors
+
+        return SupportVectors(inputs, classify=method == "svm-classifier")
+    if method == "gplearn":
+        from surrel.surrogates.single_tree import SingleTree
+
+        return SingleTree(inputs, rng)
+    from surrel.surrogates.quadratic import Quadratic
+
+    return Quadratic(inputs)

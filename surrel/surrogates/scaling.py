@@ -1,0 +1,35 @@
+"""Scales for inputs and responses, the same at every step so that tuned settings carry over."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from surrel._arrays import Floats
+from surrel.mggp.model import input_scaling
+from surrel.variables.inputs import Inputs
+
+
+@dataclass(frozen=True, eq=False)
+class Standardiser:
+    centre: Floats
+    spread: Floats
+
+    @classmethod
+    def of(cls, inputs: Inputs) -> "Standardiser":
+        """From quantiles, which exist also where moments do not."""
+        low, median, high = np.array([m.from_standard([-2, 0, 2]) for m in inputs.marginals]).T
+        return cls(median, (high - low) / 4.0)
+
+    def __call__(self, x: Floats) -> Floats:
+        return (x - self.centre) / self.spread
+
+
+def gene_scaling(inputs: Inputs) -> Floats:
+    standardiser = Standardiser.of(inputs)
+    return input_scaling(standardiser.centre, standardiser.spread, *inputs.box(4.0))
+
+
+def response_scale(y: Floats) -> tuple[float, float]:
+    """The mean, and a spread above zero."""
+    mean, largest = float(y.mean()), float(np.abs(y).max()) or 1.0
+    return mean, largest * float(np.std(y / largest)) or largest
