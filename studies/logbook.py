@@ -3,6 +3,7 @@
 import hashlib
 import json
 import sys
+import time
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
@@ -50,17 +51,16 @@ class Outcome(NamedTuple):
 
 def analyse(job: Job) -> Outcome:
     case = CASES[job.problem]
+    start = time.process_time()  # every model here takes well under a millisecond
     with threadpool_limits(1):
-        (trial,) = surrel.compare(
-            case.problem, [job.method], seed=job.seed, max_genes=job.max_genes, threads=1
-        ).trials
-    result, truth = trial.result, case.truth(job.problem)
+        result = surrel.run(
+            case.problem, job.method, seed=job.seed, max_genes=job.max_genes, threads=1
+        )
+    seconds, truth = time.process_time() - start, case.truth(job.problem)
     if result.status.endswith("interrupted"):
         raise KeyboardInterrupt
     pf, (low, high) = result.pf or 0.0, result.interval or (0.0, 1.0)
-    return Outcome(
-        pf / truth, low / truth, high / truth, result.calls, result.converged, trial.seconds
-    )
+    return Outcome(pf / truth, low / truth, high / truth, result.calls, result.converged, seconds)
 
 
 def fingerprint() -> str:

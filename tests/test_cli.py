@@ -141,3 +141,15 @@ def test_ctrl_c_keeps_the_result_so_far(surrel, tmp_path):
     assert result["pf"] == pytest.approx(0.02275, rel=0.1)
     assert result["formula"] == "2 - u"
     assert strict_json((tmp_path / "study_results" / "result.json").read_text()) == result
+
+
+def test_compare_gives_a_table_a_plot_and_json(surrel, tmp_path):
+    flags = "--methods", "quadratic,kriging", "--repeats", "2"
+    done = surrel("compare", "study.toml", *flags, model="def g(u): print(u); return 2 - u")
+    assert done.returncode == 0
+    assert done.stdout.splitlines()[1].split()[:2] == ["Method", "Pf"]
+    assert (tmp_path / "study_results/convergence.png").read_bytes().startswith(b"\x89PNG")
+    done = surrel("compare", "study.toml", *flags, "--json", "--max-calls", "13")
+    assert done.returncode == 3
+    assert [row["converged"] for row in strict_json(done.stdout)["methods"]] == [0, 0]
+    assert strict_json((tmp_path / "study_results/compare.1.json").read_text())["paid_calls"] > 26

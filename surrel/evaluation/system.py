@@ -10,24 +10,21 @@ from surrel.formula.modes import Joint, leaves, split_modes
 from surrel.formula.parser import Formula
 
 
-class System:
-    """Its outputs are g, and then the responses."""
+class Modes:
+    """A limit state's formula, taken apart into failure modes."""
 
     def __init__(
-        self, responses: Model, text: str, names: Sequence[str], constants: Mapping[str, float]
+        self,
+        text: str,
+        names: Sequence[str],
+        constants: Mapping[str, float],
+        responses: Sequence[str] = (),
     ) -> None:
-        self._model, self._names = responses, names
+        self._names, self.responses = names, responses
         self.constants = {name: float(value) for name, value in constants.items()}
-        self.responses, self.vectorized = responses.outputs, responses.vectorized
-        self.outputs = ("g", *self.responses)
-        known = [*names, *constants, *self.responses]
+        known = [*names, *constants, *responses]
         self._formula, self.tree = Formula(text, known), split_modes(text)
         self.modes = {mode: Formula(mode, known) for mode in leaves(self.tree)}
-
-    def run(self, x: Floats) -> Floats:
-        responses = self._model.run(x)
-        g = self._formula(self._values(x, responses.T))
-        return np.column_stack([np.broadcast_to(g, len(x)), responses])
 
     def margins(self, x: Floats, responses: Floats) -> Floats:
         """Each mode's own g, (modes, ..., n), from responses (responses, ..., n)."""
@@ -75,3 +72,19 @@ class System:
     def _values(self, x: Floats, responses: Floats) -> dict[str, Floats | float]:
         columns = zip((*self._names, *self.responses), (*x.T, *responses), strict=True)
         return {**self.constants, **dict(columns)}
+
+
+class System(Modes):
+    """A model whose outputs are g, and then the responses that g is combined from."""
+
+    def __init__(
+        self, responses: Model, text: str, names: Sequence[str], constants: Mapping[str, float]
+    ) -> None:
+        super().__init__(text, names, constants, responses.outputs)
+        self._model, self.vectorized = responses, responses.vectorized
+        self.outputs = ("g", *responses.outputs)
+
+    def run(self, x: Floats) -> Floats:
+        responses = self._model.run(x)
+        g = self._formula(self._values(x, responses.T))
+        return np.column_stack([np.broadcast_to(g, len(x)), responses])

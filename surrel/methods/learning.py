@@ -1,6 +1,7 @@
 """The learning loop: fit a surrogate, estimate Pf on it, and buy the run that helps most."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from enum import Enum, auto
@@ -13,6 +14,7 @@ from surrel.methods.belief import Belief
 from surrel.methods.drivers import explained
 from surrel.methods.failed_runs import Unknown
 from surrel.methods.fitting import Fitter
+from surrel.methods.jumps import Jumps, find_jumps
 from surrel.methods.runs import Runs
 from surrel.methods.scouting import Scout, Scouting, contradictions, scout, weakest_point
 from surrel.methods.task import Finding, Stop, Task
@@ -31,12 +33,17 @@ _STEPS_WITHOUT_FAILURE = 10
 _SAMPLING_SHARE = 0.04
 # A few runs never prove a formula exact, so this share of the tolerance stays in the interval.
 _LEAST_DOUBT = 0.1
+# A stalled run ends early if, judged by its best of so many steps, the rest of the budget would
+# still leave the interval this many times too wide.
+_HOPELESS_STEPS, _HOPELESS_FACTOR = 20, 3.0
 
 
 class _Purpose(Enum):
     TYPICAL = auto()
     DISPUTED = auto()
     SCOUT = auto()
+    HOLE = auto()
+    JUMP = auto()
     PROBE = auto()  # of a region where runs fail
 
 
@@ -50,6 +57,8 @@ class _Review:
     belief: Belief
     unknown: Unknown
     scout: Scout
+    hole: Floats | None
+    jumps: Jumps
     half_width: float  # of log Pf, from the surrogate alone
 
     def finding(self, estimate: Probability) -> Finding:
@@ -59,9 +68,18 @@ class _Review:
 
 
 class Loop:
-    def __init__(self, task: Task, make: Callable[[], Surrogate], choose: LearningFunction) -> None:
+    """`remedy` is the advice for a surrogate that can stall, since its form is limited."""
+
+    def __init__(
+        self,
+        task: Task,
+        make: Callable[[], Surrogate],
+        choose: LearningFunction,
+        remedy: str | None,
+    ) -> None:
         d = task.inputs.dimension
-        self._task, self._choose_on_surface = task, choose
+        self._task, self._choose_on_surface, self._remedy = task, choose, remedy
+        self._half_widths: deque[float] = deque(maxlen=_HOPELESS_STEPS)
         self._runs, self._trust, self._scouting = Runs(task), Trust(), Scouting(d)
         self._seed = int(task.rng.integers(2**63))
         self._design_size = max(_LEAST_DESIGN, d + _DESIGN_BEYOND_DIMENSION)
@@ -104,16 +122,21 @@ class Loop:
 
     def _review(self, belief: Belief) -> _Review:
         runs, task = self._runs, self._task
-        next_scout = scout(belief, runs, task.inputs, task.rng)
+        next_scout = scout(belief, runs, task.inputs, task.rng, self._scouting.boldness)
+        jumps = Jumps()
         if not belief.has_surface:
             half_width = next_scout.hidden if (runs.g <= 0.0).all() else math.inf
         elif contradictions(belief, runs).any():
             half_width = math.inf
         else:
+            jumps = find_jumps(belief, runs, self._purposes.count(_Purpose.JUMP), task.rng)
             half_width = self._trust.half_width(belief, float(belief.on_surface(runs.u).sum()))
+            half_width = math.hypot(half_width, jumps.half_width)
         half_width = max(half_width, _LEAST_DOUBT * task.tolerance)
+        self._half_widths.append(half_width)
         unknown = runs.failed().unknown(belief, task.rng)
-        review = _Review(belief, unknown, next_scout, half_width)
+        hole = self._scouting.hole(belief, runs, task.rng) if belief.has_surface else None
+        review = _Review(belief, unknown, next_scout, hole, jumps, half_width)
         settled = self._would_converge(replace(review, unknown=Unknown()))
         self._settled_steps = self._settled_steps + 1 if settled else 0
         self._steps_without_failure = 0 if belief.pf else self._steps_without_failure + 1
@@ -133,21 +156,33 @@ class Loop:
         done = (
             self._settled_steps >= _SETTLED_STEPS
             and self._scouting.is_satisfied(review.scout.hidden <= 0.5 * tolerance * belief.pf)
+            and review.hole is None
             and not self._should_probe(review)
         )
-        spent = not self._remaining
-        if not (done or spent):
+        spent, hopeless = not self._remaining, self._is_hopeless()
+        if not (done or spent or hopeless):
             return review.finding(belief.rough)
-        estimate = belief.precise(_SAMPLING_SHARE * tolerance, self._task.threads)
+        width = max(tolerance, min(review.half_width, 1.0))
+        estimate = belief.precise(_SAMPLING_SHARE * width, self._task.threads)
         finding = review.finding(estimate)
-        stop = Stop.BUDGET if spent else None
+        stop = Stop.BUDGET if spent else Stop.STALLED if hopeless else None
         if done and finding.within(tolerance):
             stop = Stop.CONVERGED
         elif done and not self._would_converge(review):
             stop = Stop.FAILED_RUNS
         elif done and estimate.standard_error >= 0.4 * tolerance * estimate.value:
             stop = Stop.ROUGH
+        stalled = stop in (Stop.BUDGET, Stop.STALLED) and not finding.within(tolerance)
+        if self._remedy and stalled and self._trust.has_stalled(for_long=hopeless):
+            finding = replace(finding, warnings=(self._remedy,))
         return replace(finding, stop=stop)
+
+    def _is_hopeless(self) -> bool:
+        if not (self._remedy and self._trust.has_stalled(for_long=True)):
+            return False
+        # With errors that no longer fall, only averaging over more runs narrows the interval.
+        shrink = math.sqrt(len(self._purposes) / (len(self._purposes) + self._remaining))
+        return shrink * min(self._half_widths) > _HOPELESS_FACTOR * self._task.tolerance
 
     def _judge_no_failure(self, review: _Review) -> Finding:
         spent = not self._remaining
@@ -168,6 +203,11 @@ class Loop:
         time_to_scout = self._settled_steps or step % _SCOUT_EVERY == 0
         if not belief.has_surface or (time_to_scout and self._scouting.wants_more):
             return review.scout.point, _Purpose.SCOUT
+        if time_to_scout and review.hole is not None:
+            return review.hole, _Purpose.HOLE
+        jumps = review.jumps
+        if jumps.point is not None and jumps.half_width > 0.5 * self._task.tolerance and step % 2:
+            return jumps.point, _Purpose.JUMP
         count = sum(purpose in _ON_SURFACE for purpose in self._purposes)
         point, disputed = self._choose_on_surface(belief, runs, self._task.rng, count)
         return point, _Purpose.DISPUTED if disputed else _Purpose.TYPICAL
@@ -177,8 +217,9 @@ class Loop:
         g = float(self._runs.g[-1]) if self._runs.add(point) else math.nan
         error = float((g - predicted.g[0]) / predicted.slope[0])
         self._purposes.append(purpose)
-        if purpose is _Purpose.SCOUT:
-            self._scouting.record(point, g, float(predicted.g[0]), error)
+        self._scouting.note(error)
+        if purpose in (_Purpose.SCOUT, _Purpose.HOLE):
+            self._scouting.record(point, g, float(predicted.g[0]), error, purpose is _Purpose.HOLE)
         if math.isfinite(g):
             on_surface, disputed = purpose in _ON_SURFACE, purpose is _Purpose.DISPUTED
             self._trust.record(belief, error, on_surface=on_surface, disputed=disputed)

@@ -19,7 +19,7 @@ _LEAST_SAMPLES = 100
 
 def analyse(task: Task) -> Iterator[Finding]:
     evaluator, d = task.evaluator, task.inputs.dimension
-    system, blame = task.system, np.zeros(1)
+    system, blame = task.modes, np.zeros(1)
     samples = failures = unknown = 0
     while True:
         goal = min(max(int(_GROWTH * samples), samples + 1), evaluator.budget)

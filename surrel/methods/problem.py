@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from surrel.errors import InputError
 from surrel.evaluation.models import FormulaModel, FunctionModel, Model
-from surrel.evaluation.system import System
+from surrel.evaluation.system import Modes, System
 from surrel.formula.parser import Formula, names_in
 from surrel.formula.tokens import canonical_name
 from surrel.variables.inputs import Inputs
@@ -49,12 +49,15 @@ class Problem:
         if not (isinstance(limit_state, str) or callable(limit_state)):
             raise InputError("limit_state must be a formula or a function.")
         self._model: Model
+        self._modes: Modes | None = None
         if responses is not None:
-            self._model = self._system(limit_state, responses, bool(vectorized))
+            self._model = self._modes = self._system(limit_state, responses, bool(vectorized))
         elif isinstance(limit_state, str):
             with _field("limit_state.formula"):
                 formula = Formula(limit_state, [*names, *fixed])
             self._model = FormulaModel({"g": formula}, names, fixed)
+            modes = Modes(limit_state, names, fixed)
+            self._modes = modes if len(modes.modes) > 1 else None
         else:
             with _field("limit_state"):
                 self._model = FunctionModel(limit_state, names, fixed, bool(vectorized))

@@ -10,13 +10,21 @@ from surrel.methods.task import Finding, Task
 from surrel.surrogates.protocol import Surrogate
 
 _LEARNING_FUNCTIONS = {"kriging": acquisition.lowest_u, "kriging-eff": acquisition.highest_eff}
+_STALLED = "{} has stalled: more runs no longer make its predictions better. "
+_REMEDIES = {
+    "mggp": _STALLED.format("MGGP") + "No short formula seems to fit, so use the method "
+    "'mggp-kriging'. If g is the least of several responses, return each of them instead. If the "
+    "model is noisy, raise tolerance.",
+    "gplearn": _STALLED.format("gplearn") + "Use the method 'mggp'.",
+    "quadratic": _STALLED.format("The quadratic") + "Use the method 'mggp'.",
+}
 
 
 def analyse(task: Task) -> Iterator[Finding]:
     # A stream of its own leaves the first design the same for every surrogate.
     rng = task.rng.spawn(1)[0]
     choose = _LEARNING_FUNCTIONS.get(task.options.name, acquisition.balanced)
-    return Loop(task, lambda: _surrogate(task, rng), choose).run()
+    return Loop(task, lambda: _surrogate(task, rng), choose, _REMEDIES.get(task.options.name)).run()
 
 
 def _surrogate(task: Task, rng: np.random.Generator) -> Surrogate:

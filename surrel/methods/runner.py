@@ -13,7 +13,6 @@ from surrel._checks import whole_number
 from surrel._threads import default_threads
 from surrel.errors import InputError, ModelError
 from surrel.evaluation.evaluator import BudgetSpent, Evaluator, PaidRuns
-from surrel.evaluation.system import System
 from surrel.methods.options import (
     DEFAULT_METHOD,
     DEFAULT_SEED,
@@ -88,7 +87,7 @@ class Analysis:
             default_threads() if threads is None else whole_number("threads", threads, 1)
         )
         self._inputs, self._options, self._progress = problem._inputs, options, progress
-        self._system = problem._model if isinstance(problem._model, System) else None
+        self._modes = problem._modes
         self.evaluator = Evaluator(problem._model, options.budget, self._on_run, paid)
         self.latest: Finding | None = None
         self._history: list[Step] = []
@@ -98,7 +97,7 @@ class Analysis:
     def run(self) -> Result:
         options, stop = self._options, Stop.BUDGET
         rng = np.random.default_rng(options.seed)
-        task = Task(self._inputs, self.evaluator, rng, options, self._threads, self._system)
+        task = Task(self._inputs, self.evaluator, rng, options, self._threads, self._modes)
         try:
             method = import_module(f"{__package__}.{options.kind.module}")
             for finding in method.analyse(task):

@@ -23,6 +23,13 @@ _UNSEEN = 1e-9
 SURPRISE, _MARGIN_KEPT = 0.5, 0.3
 _STEP_INWARD = 0.75
 _MOST_QUIET_SCOUTS = 8
+# A prediction within this many standard deviations shows a formula that is right everywhere.
+_EXACT = 1e-3
+# Each scout that was predicted exactly sends the next this much further, where it covers more.
+_BOLDER, _BOLDEST = 1.25, 1.8
+# Pockets of failure are sought in holes of this radius between the runs. In more variables than
+# this, the holes are too many to search.
+_HOLE, _MOST_HOLES, _MOST_DIMENSIONS_WITH_HOLES, _HOLE_CANDIDATES = 1.2, 5, 3, 512
 
 
 class Scouting:
@@ -30,7 +37,9 @@ class Scouting:
 
     def __init__(self, dimension: int) -> None:
         self._wanted, self._quiet = min(dimension + 2, _MOST_QUIET_SCOUTS), 0
+        self._quiet_holes, self._all_exact = 0, True
         self.follow_up: Floats | None = None
+        self.boldness = 1.0
 
     @property
     def wants_more(self) -> bool:
@@ -40,12 +49,35 @@ class Scouting:
         enough = not self.wants_more or (self._quiet > 0 and little_can_hide)
         return enough and self.follow_up is None
 
-    def record(self, point: Floats, g: float, predicted: float, error: float) -> None:
-        """Note a scout's result; `error` is the prediction's miss in standard deviations."""
+    def hole(self, belief: Belief, runs: Runs, rng: np.random.Generator) -> Floats | None:
+        """The emptiest believed-safe place nearer than the limit state, if it is worth a run.
+
+        One such run is enough while a formula has predicted every run exactly.
+        """
+        wanted = 1 if self._all_exact else _MOST_HOLES
+        d = runs.u.shape[1]
+        if self._quiet_holes >= wanted or d > _MOST_DIMENSIONS_WITH_HOLES or belief.pf > 0.5:
+            return None
+        u = rng.standard_normal((_HOLE_CANDIDATES, d))
+        radii = max(belief.beta, 2.0) * rng.random(len(u)) ** (1.0 / d)
+        u *= (radii / np.linalg.norm(u, axis=1))[:, None]
+        gaps = cdist(u, runs.u).min(axis=1) * (runs.failed().allowed(u) & (belief.g(u) > 0.0))
+        return np.asarray(u[gaps.argmax()]) if gaps.max() > _HOLE else None
+
+    def note(self, error: float) -> None:
+        """Note any run's miss, in standard deviations."""
+        self._all_exact &= not abs(error) > _EXACT
+
+    def record(self, point: Floats, g: float, predicted: float, error: float, hole: bool) -> None:
+        """Note the result of a scout, or of a run in a hole."""
         surprised = predicted > 0.0 and g < _MARGIN_KEPT * predicted and error < -SURPRISE
-        self._quiet = 0 if surprised else self._quiet + int(np.isfinite(g))
+        self._quiet = 0 if surprised else self._quiet + int(np.isfinite(g) and not hole)
         # One far failure says that a mode exists, but not where it begins.
         self.follow_up = _STEP_INWARD * point if surprised and g <= 0.0 else None
+        if hole:
+            self._quiet_holes += not error < -SURPRISE
+        else:
+            self.boldness = min(_BOLDER * self.boldness, _BOLDEST) if abs(error) < _EXACT else 1.0
 
 
 def contradictions(belief: Belief, runs: Runs) -> Bools:
@@ -68,7 +100,9 @@ class Scout:
     hidden: float  # the most probability that a half-space with no run in it still holds
 
 
-def scout(belief: Belief, runs: Runs, inputs: Inputs, rng: np.random.Generator) -> Scout:
+def scout(
+    belief: Belief, runs: Runs, inputs: Inputs, rng: np.random.Generator, boldness: float = 1.0
+) -> Scout:
     """The point, believed safe, that best rules out failure modes which no run has touched.
 
     A plane failure mode in direction a must lie beyond every safe run: at more than h(a), the
@@ -85,6 +119,7 @@ def scout(belief: Belief, runs: Runs, inputs: Inputs, rng: np.random.Generator) 
     )
     rays = _directions(_SCOUTS, d, rng) * scouting_radius(belief, d)
     rays *= np.minimum(1.0, (reach + 0.3) / np.abs(rays).max(axis=1))[:, None]
+    rays = np.clip(boldness * rays, -reach - 0.3, reach + 0.3)
     candidates = inputs.kept_positive(np.vstack([share * rays for share in (1.0, 0.8, 0.6)]))
     wanted = runs.failed().allowed(candidates) & (usual * belief.g(candidates) > 0.0)
     candidates = candidates[wanted] if wanted.any() else candidates

@@ -9,6 +9,7 @@ from surrel._arrays import Floats
 from surrel.methods.task import Z_95, Finding, Stop, Task, bound_without_failures, sampling_stop
 from surrel.sampling.probability import RAREST
 from surrel.sampling.subset import subset_simulation
+from surrel.surrogates.responses import balance
 
 _FIRST_SIZE, _LEAST_SIZE = 1000, 20
 _MOST_NUMBERS = 2_000_000
@@ -28,8 +29,17 @@ class _Run:
 def analyse(task: Task) -> Iterator[Finding]:
     evaluator, d = task.evaluator, task.inputs.dimension
 
+    balanced = None
+
     def g(u: Floats) -> Floats:
-        return np.nan_to_num(task.limit_state(u), nan=-np.inf, neginf=-np.inf)
+        nonlocal balanced
+        x = task.inputs.to_physical(u)
+        outputs = evaluator(x).T
+        values = outputs[0]
+        if task.modes:  # the levels would otherwise follow only the mode in the smallest units
+            balanced = balanced or balance(task.modes, x, outputs[1:])
+            values = np.where(np.isnan(values), values, balanced.g(x, outputs[1:]))
+        return np.nan_to_num(values, nan=-np.inf, neginf=-np.inf)
 
     runs: list[_Run] = []
     size = min(

@@ -10,7 +10,7 @@ import numpy as np
 
 from surrel._arrays import Field, Floats
 from surrel.evaluation.evaluator import Evaluator
-from surrel.evaluation.system import System
+from surrel.evaluation.system import Modes
 from surrel.methods.options import Options
 from surrel.variables.inputs import Inputs
 
@@ -20,6 +20,7 @@ Z_95 = 1.959964
 class Stop(StrEnum):
     CONVERGED = "converged"
     BUDGET = "not converged: budget spent"
+    STALLED = "not converged: stalled"
     INTERRUPTED = "not converged: interrupted"
     NO_FAILURE = "not converged: no failure found"
     ROUGH = "not converged: sampling error too large"
@@ -34,7 +35,12 @@ class Task:
     rng: np.random.Generator
     options: Options
     threads: int
-    system: System | None
+    modes: Modes | None  # known for a system, and for a formula that joins several
+
+    @property
+    def system(self) -> Modes | None:
+        """The modes, if they are combined from a model's named responses."""
+        return self.modes if self.modes and self.modes.responses else None
 
     @property
     def tolerance(self) -> float:

@@ -19,6 +19,8 @@ _DISPUTED_SHARE = 0.6
 _EXACT, _EXACT_RUNS = 0.005, 3
 _REMEMBERED_FITS = 3
 _NOTHING_KNOWN = 100.0
+# Learning has stalled if the later half of the errors keeps this share of the earlier half's size.
+_STALL_SHARE, _STALL_WINDOW, _LEAST_STALL_WINDOW = 0.7, 80, 16
 # Multiples of each source of doubt in a 95% half-width. docs/method.md says how they were set.
 _BIAS_FACTOR, _SPREAD_FACTOR, _DRIFT_FACTOR = 1.2, 2.0, 1.5
 
@@ -51,6 +53,14 @@ class Trust:
         confidence = _CONFIDENCE if count >= _WINDOWS[0] else 0.999
         bounds = [np.sum(np.square(self._errors[-m:])) / chdtri(m, confidence) for m in windows]
         return float(np.sqrt(min(bounds, default=np.inf)))
+
+    def has_stalled(self, for_long: bool) -> bool:
+        """Whether new runs have stopped making the predictions better."""
+        recent = np.abs(self._errors[-_STALL_WINDOW:])
+        if len(recent) < (_STALL_WINDOW if for_long else _LEAST_STALL_WINDOW):
+            return False
+        earlier, later = map(np.median, np.array_split(recent, 2))
+        return bool(later > _STALL_SHARE * earlier)
 
     def half_width(self, belief: Belief, runs_on_surface: float) -> float:
         """The 95% bound on the error of log Pf that comes from the surrogate."""

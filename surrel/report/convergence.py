@@ -26,6 +26,9 @@ def convergence_figure(results: Sequence[Result], title: str) -> Figure:
     widths.axhline(tolerance, color="black", linestyle=":", linewidth=1, label="tolerance")
     widths.set(yscale="log", ylim=(tolerance / 15, 5), ylabel="95% half-width over Pf")
     widths.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))
+    widths.set_xlim(
+        0.9 * min([s.calls for r in results for s in r.history] + calls), 1.05 * max(calls)
+    )
     widths.set_xscale("log" if max(calls) > _WIDE_CALLS * min(calls) else "linear")
     widths.set_xlabel("Calls of the model (dots: converged; crosses: not converged)")
     for axes in (estimates, widths):
@@ -48,7 +51,7 @@ def _draw(estimates: Axes, widths: Axes, result: Result, colour: str, first: boo
 def _frame(axes: Axes, finals: Sequence[float]) -> None:
     """Show the final estimates well; early guesses can be far wilder."""
     least, most = (min(finals), max(finals)) if finals else (1e-9, 1.0)
-    axes.set_yscale("log" if most > _WIDE_PF * least else "linear")
     axes.set(ylim=(0.6 * least, min(1.4 * most, 1.02)), ylabel="Failure probability")
+    axes.set_yscale("log" if most > _WIDE_PF * least else "linear")
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))
     axes.yaxis.set_minor_formatter(NullFormatter())

@@ -17,6 +17,8 @@ from surrel.variables.inputs import Inputs
 _MEMBERS = 4
 _GENERATIONS = 30
 _RESTARTS = 3
+# Beyond this many variables or runs, one more run changes little, and the search after it shrinks.
+_USUAL_VARIABLES, _USUAL_RUNS, _LEAST_EFFORT = 30, 200, 0.3
 # A formula this close to every run needs no more search, only a check.
 _EXACT_ERROR = 1e-7
 
@@ -74,8 +76,12 @@ class Committee:
         still_exact = self._best is not None and bool(
             np.abs(self._best.predict(x) - y).max() <= _EXACT_ERROR * training.spread
         )
-        restarts = 0 if still_exact else _RESTARTS
-        models = train_islands(self._islands, training, _GENERATIONS, restarts, self._threads)
+        effort = min(_USUAL_VARIABLES / x.shape[1], _USUAL_RUNS / len(y)) if self._best else 1.0
+        effort = min(max(effort, _LEAST_EFFORT), 1.0)
+        generations, restarts = round(effort * _GENERATIONS), round(effort * _RESTARTS)
+        models = train_islands(
+            self._islands, training, generations, 0 if still_exact else restarts, self._threads
+        )
         scores = np.array([model.score for model in models])
         self._best = models[int(scores.argmin())]
         credence = np.exp(scores.min() - scores)  # a score is a log variance

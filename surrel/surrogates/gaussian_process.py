@@ -12,14 +12,17 @@ from scipy.optimize import minimize
 from surrel._arrays import Floats
 from surrel.surrogates.kernels import GAUSSIAN, MATERN, Kernel, kernel_blocks, squared_distances
 
-# Bounds of each inverse length scale, and of the nugget as a share of the process variance.
-_RATES, _NUGGETS = (1e-4, 10.0), (1e-11, 1.0)
-_FIRST_NUGGET = 1e-6
+# Bounds of each inverse length scale.
+_RATES = (1e-4, 10.0)
+# The nugget is the noise's variance as a share of the process's.
+_LEAST_NUGGET, _FIRST_NUGGET, _MOST_NUGGET = 1e-11, 1e-6, 1.0
 # Log rates are drawn together as if by a prior of this spread, since d of them strain few runs.
 _RATE_SPREAD = 2.0
 _ITERATIONS = 30
 # Every so many fits, the search also starts afresh, in case it sits in a local optimum.
 _RESTART_EVERY = 5
+# The search is repeated once the runs have grown by this factor.
+_GROWTH = 1.01
 _FRESH_RATES = (0.05, 0.4, 2.0)
 
 
@@ -34,6 +37,7 @@ class Process:
     mean: float
     weights: Floats
     variance: float
+    noise: float  # its standard deviation
 
     def predict(self, z: Floats) -> Floats:
         values = np.empty(len(z))
@@ -65,8 +69,9 @@ def condition(kernel: Kernel, logs: Floats, z: Floats, y: Floats) -> Process:
     ones, white = whitener.sum(axis=1), whitener @ y
     mean = ones @ white / (ones @ ones)
     white -= mean * ones
-    variance = white @ white / max(len(y) - 1, 1)
-    return Process(kernel, rates, z * rates, whitener, mean, whitener.T @ white, variance + 1e-200)
+    variance = white @ white / max(len(y) - 1, 1) + 1e-200
+    noise = np.sqrt(variance * np.exp(logs[-1]))
+    return Process(kernel, rates, z * rates, whitener, mean, whitener.T @ white, variance, noise)
 
 
 def misfit(logs: Floats, kernel: Kernel, z: Floats, y: Floats) -> tuple[float, Floats]:
@@ -89,28 +94,39 @@ def misfit(logs: Floats, kernel: Kernel, z: Floats, y: Floats) -> tuple[float, F
 class ProcessFitter:
     """Fits both kernels, each from where it last ended, and keeps the likelier."""
 
-    def __init__(self) -> None:
-        self._last: dict[Kernel, Floats] = {}
-        self._fits = 0
+    def __init__(self, most_noise: float) -> None:
+        self._last: dict[tuple[Kernel, float], Floats] = {}
+        self._most_noise, self._fits = most_noise, 0
+        self._chosen, self._tuned_on = (GAUSSIAN, _MOST_NUGGET), 0
 
     def fit(self, z: Floats, y: Floats) -> Process:
         """Inputs and response should both be of about unit size."""
-        restart, self._fits = self._fits % _RESTART_EVERY == 0, self._fits + 1
-        best = {kernel: self._search(kernel, z, y, restart) for kernel in (GAUSSIAN, MATERN)}
-        kernel = min(best, key=best.__getitem__)
-        return condition(kernel, self._last[kernel], z, y)
+        if len(y) < _GROWTH * self._tuned_on:
+            return condition(self._chosen[0], self._last[self._chosen], z, y)
+        self._fits, self._tuned_on = self._fits + 1, len(y)
+        process = self._likeliest(z, y, _MOST_NUGGET)
+        # Too much noise is detail that the runs do not resolve yet. Interpolating admits the doubt.
+        return (
+            process if process.noise <= self._most_noise else self._likeliest(z, y, _FIRST_NUGGET)
+        )
 
-    def _search(self, kernel: Kernel, z: Floats, y: Floats, restart: bool) -> float:
-        d = z.shape[1]
-        starts = [self._last[kernel]] if kernel in self._last else []
-        if restart:
+    def _likeliest(self, z: Floats, y: Floats, most_nugget: float) -> Process:
+        misfits = {kernel: self._search(kernel, z, y, most_nugget) for kernel in (GAUSSIAN, MATERN)}
+        self._chosen = min(misfits, key=misfits.__getitem__), most_nugget
+        return condition(self._chosen[0], self._last[self._chosen], z, y)
+
+    def _search(self, kernel: Kernel, z: Floats, y: Floats, most_nugget: float) -> float:
+        d, key = z.shape[1], (kernel, most_nugget)
+        starts = [self._last[key]] if key in self._last else []
+        if not starts or self._fits % _RESTART_EVERY == 0:
             fresh = [np.log([*[rate / d**0.5] * d, _FIRST_NUGGET]) for rate in _FRESH_RATES]
             starts.append(min(fresh, key=lambda logs: misfit(logs, kernel, z, y)[0]))
-        bounds, options = np.log([*[_RATES] * d, _NUGGETS]), {"maxfun": _ITERATIONS, "ftol": 1e-5}
+        bounds = np.log([*[_RATES] * d, (_LEAST_NUGGET, most_nugget)])
+        options = {"maxfun": _ITERATIONS, "ftol": 1e-5}
         found = [
             minimize(misfit, start, (kernel, z, y), jac=True, bounds=bounds, options=options)
             for start in starts
         ]
         best = min(found, key=lambda result: result.fun)
-        self._last[kernel] = best.x
+        self._last[key] = best.x
         return float(best.fun)

@@ -16,6 +16,8 @@ from surrel.variables.inputs import Inputs
 
 # Each new run leaves this share of the earlier ones' say in how far the trend counts.
 _MEMORY = 0.85
+# Kriging's members err the same way everywhere, while real errors largely cancel in Pf.
+_UNCANCELLED = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +46,15 @@ class Blend:
     def fields(self, x: Floats) -> Floats:
         with_trend, plain = self.trend.fields(x) + self.residual.consensus(x), self.plain.fields(x)
         consensus = self.share * with_trend[0] + (1.0 - self.share) * plain[0]
-        return np.vstack([consensus, with_trend[1:], plain[1:]])
+        return np.vstack(
+            [consensus, with_trend[1:], plain[0] + _UNCANCELLED * (plain[1:] - plain[0])]
+        )
 
 
 class Hybrid:
     def __init__(self, inputs: Inputs, committee: Committee) -> None:
-        self._committee, self._residual, self._plain = committee, Kriging(inputs), Kriging(inputs)
+        self._committee, self._plain = committee, Kriging(inputs)
+        self._residual = Kriging(inputs, most_noise=np.inf)  # a good trend leaves only noise
         self._last: Blend | None = None
         self._seen, self._evidence = 0, 0.0
 

@@ -10,6 +10,9 @@ from surrel.surrogates.protocol import Observations
 from surrel.surrogates.scaling import Standardiser, response_scale
 from surrel.variables.inputs import Inputs
 
+# A solver's noise is at most this share of the response's spread over the runs.
+_MOST_NOISE = 0.05
+
 
 @dataclass(frozen=True, eq=False)
 class Kriged:
@@ -30,8 +33,8 @@ class Kriged:
 
 
 class Kriging:
-    def __init__(self, inputs: Inputs) -> None:
-        self._standardise, self._fitter = Standardiser.of(inputs), ProcessFitter()
+    def __init__(self, inputs: Inputs, most_noise: float = _MOST_NOISE) -> None:
+        self._standardise, self._fitter = Standardiser.of(inputs), ProcessFitter(most_noise)
 
     def fit(self, observations: Observations) -> Kriged:
         mean, spread = response_scale(observations.y)

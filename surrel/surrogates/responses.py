@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from surrel._arrays import Floats
-from surrel.evaluation.system import System
+from surrel.evaluation.system import Modes
 from surrel.formula.modes import Joint, substitute
 from surrel.formula.tokens import canonical_name
 from surrel.surrogates.protocol import Fitted, Symbolic
@@ -20,7 +20,7 @@ class Balanced:
     That moves no limit state, and keeps a mode in pascals from hiding behind one in metres.
     """
 
-    system: System
+    system: Modes
     scales: Floats  # (modes,)
     spreads: Floats  # (responses,)
 
@@ -33,7 +33,7 @@ class Balanced:
         return self.system.join(self.margins(x, responses))
 
 
-def balance(system: System, x: Floats, responses: Floats) -> Balanced:
+def balance(system: Modes, x: Floats, responses: Floats) -> Balanced:
     """Scales from the first runs, by the median deviation, which one wild run does not sway."""
 
     def spreads(rows: Floats) -> Floats:
