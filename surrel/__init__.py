@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from surrel.errors import InputError, ModelError, SurrelError
     from surrel.methods.comparison import Comparison, Trial, compare
+    from surrel.methods.minimize import Optimum, minimize
     from surrel.methods.problem import Problem
     from surrel.methods.result import Result, Step
     from surrel.methods.runner import run
@@ -30,15 +31,17 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
-    "Comparison", "Distribution", "InputError", "MGGPRegressor", "ModelError", "Problem", "Result",
-    "Step", "Study", "SurrelError", "Trial", "beta", "compare", "exponential", "gamma", "gumbel",
-    "load_study", "lognormal", "normal", "run", "truncated", "uniform", "weibull",
+    "Comparison", "Distribution", "InputError", "MGGPRegressor", "ModelError", "Optimum", "Problem",
+    "Result", "Step", "Study", "SurrelError", "Trial", "beta", "compare", "exponential", "gamma",
+    "gumbel", "load_study", "lognormal", "minimize", "normal", "run", "truncated", "uniform",
+    "weibull",
 ]  # fmt: skip
 
 # Each name is imported at its first use, so that `surrel --help` need not wait for numba.
 _HOMES = {
     "errors": ("InputError", "ModelError", "SurrelError"),
     "methods.comparison": ("Comparison", "Trial", "compare"),
+    "methods.minimize": ("Optimum", "minimize"),
     "methods.problem": ("Problem",),
     "methods.result": ("Result", "Step"),
     "methods.runner": ("run",),

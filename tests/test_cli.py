@@ -66,7 +66,7 @@ def test_json_is_alone_on_standard_output_whatever_the_model_prints(surrel):
         "calls": 1000, "reused": 0, "failed_calls": 0, "converged": False, "formula": None,
         "status": "not converged: no failure found", "design_points": [], "method": "monte-carlo",
         "seed": 4, "max_calls": 1000, "tolerance": 0.05, "history": [], "warnings": [], "title": "",
-        "verify": 0, "max_genes": None, "importance": {}, "sensitivities": {}, "modes": {},
+        "settings": {}, "details": {}, "importance": {}, "sensitivities": {}, "modes": {},
         "verification": None,
     }  # fmt: skip
 

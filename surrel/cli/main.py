@@ -61,6 +61,10 @@ Tolerance = Annotated[
     float | None, _option("T", "The interval's half-width over Pf. The default is 0.05.")
 ]
 Verify = Annotated[int | None, _option("N", "More runs, which check and correct the surrogate.")]
+Samples = Annotated[int | None, _option("N", "A fixed sample size, for the methods that search.")]
+Search = Annotated[
+    str | None, _option("S", "'surrogate' lets such a method search MGGP's formula, not the model.")
+]
 Threads = Annotated[int | None, _option("N", "For the surrogate. The default is every core.")]
 Out = Annotated[Path | None, _option("DIR", "For the results. The default is STUDY_results.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
@@ -88,6 +92,8 @@ def run(
     max_calls: MaxCalls = None,
     tolerance: Tolerance = None,
     verify: Verify = None,
+    samples: Samples = None,
+    search: Search = None,
     threads: Threads = None,
     out: Out = None,
     as_json: Json = False,
@@ -96,7 +102,13 @@ def run(
     from surrel.cli.run import run_study
 
     given = _given(
-        method=method, seed=seed, max_calls=max_calls, tolerance=tolerance, verify=verify
+        method=method,
+        seed=seed,
+        max_calls=max_calls,
+        tolerance=tolerance,
+        verify=verify,
+        samples=samples,
+        search=search,
     )
     _finish(lambda: run_study(study, given, threads, out, as_json), as_json)
 
@@ -112,6 +124,8 @@ def compare(
     max_calls: MaxCalls = None,
     tolerance: Tolerance = None,
     verify: Verify = None,
+    samples: Samples = None,
+    search: Search = None,
     threads: Threads = None,
     out: Out = None,
     as_json: Json = False,
@@ -119,7 +133,14 @@ def compare(
     """Run several methods from the same start, for a table and a convergence plot."""
     from surrel.cli.compare import compare_study
 
-    given = _given(seed=seed, max_calls=max_calls, tolerance=tolerance, verify=verify)
+    given = _given(
+        seed=seed,
+        max_calls=max_calls,
+        tolerance=tolerance,
+        verify=verify,
+        samples=samples,
+        search=search,
+    )
     _finish(lambda: compare_study(study, methods, repeats, given, threads, out, as_json), as_json)
 
 

@@ -19,7 +19,8 @@ def run_study(
     with output_diverted():
         study, settings, folder = open_study(path, overrides, out)
         with blaming(path):
-            compiles = checked_options(**settings).name.startswith("mggp")
+            options = checked_options(**settings)
+            compiles = options.name.startswith("mggp") or options.on_surrogate
             note = " (the first run ever compiles for a minute)" if compiles else ""
             with live_progress(f"starting{note}") as progress:
                 result = run(study.problem, threads=threads, progress=progress, **settings)

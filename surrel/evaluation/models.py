@@ -65,7 +65,7 @@ class FunctionModel:
                 **dict(zip(self._names, columns, strict=True)), **self._constants
             )
         except (Exception, SystemExit) as error:
-            raise RunFailed(_describe(error)) from error
+            raise RunFailed(describe_failure(error)) from error
         if returned is None or (isinstance(returned, float) and math.isnan(returned)):
             raise RunFailed(f"it returned {'None' if returned is None else 'NaN'}")
         if not self._responses:
@@ -115,7 +115,7 @@ class FunctionModel:
         return np.ma.filled(values.astype(float), np.nan).reshape(rows, 1)
 
 
-def _describe(error: BaseException) -> str:
+def describe_failure(error: BaseException) -> str:
     trace = error.__traceback__
     inner = trace.tb_next if trace else None
     place = f" (in {inner.tb_frame.f_code.co_name}, line {inner.tb_lineno})" if inner else ""

@@ -12,7 +12,7 @@ from surrel._arrays import Floats
 from surrel._checks import whole_number
 from surrel.errors import InputError
 from surrel.evaluation.evaluator import PaidRuns
-from surrel.methods.options import DEFAULT_SEED, DEFAULT_TOLERANCE, checked_options
+from surrel.methods.options import checked_options
 from surrel.methods.problem import Problem
 from surrel.methods.result import Result, Step, plain
 from surrel.methods.runner import Analysis
@@ -76,23 +76,20 @@ def compare(
     methods: Sequence[Any] = DEFAULT_METHODS,
     *,
     repeats: int = 1,
-    seed: int = DEFAULT_SEED,
-    max_calls: int | None = None,
-    tolerance: float = DEFAULT_TOLERANCE,
-    verify: int = 0,
-    max_genes: int | None = None,
     threads: int | None = None,
     progress: Callable[[str, Step], None] | None = None,
+    **settings: Any,
 ) -> Comparison:
-    """`run` each method with the seeds from `seed` on. A point that they share is paid for once.
+    """`run` each method with the same `settings`, and with the seeds from `seed` on.
 
-    `progress` also hears which trial is running. Ctrl-C returns the trials so far.
+    A point that they share is paid for once. `progress` also hears which trial is running.
+    Ctrl-C returns the trials so far.
     """
     if isinstance(methods, str):
         methods = [name for name in methods.split(",") if name.strip()]
     if not isinstance(methods, Sequence) or not methods:
         raise InputError("methods must list at least one, as in mggp,kriging.")
-    chosen = [checked_options(m, seed, max_calls, tolerance, verify, max_genes) for m in methods]
+    chosen = [checked_options(m, **settings) for m in methods]
     labels = _labels([options.name for options in chosen])
     paid, analyses = PaidRuns(), []
     for repeat in range(whole_number("repeats", repeats, 1, MOST_REPEATS)):

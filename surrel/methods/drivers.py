@@ -5,20 +5,25 @@ taken over a thin band of the importance sample, and so holds for any distributi
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from surrel._arrays import Floats
 from surrel._threads import thread_map
 from surrel.methods.belief import Belief
+from surrel.methods.searches.design_points import DesignPoints, described
+from surrel.methods.searches.surface import Surface
 from surrel.methods.task import Drivers, Finding, Task
 from surrel.surrogates.responses import Combined
-from surrel.variables.distribution import Distribution, nudged
+from surrel.variables.distribution import moves
 
 _BATCH, _FEWEST_BATCHES, _MOST_BATCHES, _MOST_PREDICTIONS = 8192, 2, 8, 1_000_000
 # The band reaches to where Pf would differ by this share. Its bias is a tenth of the square.
 _BAND = 0.3
-_STEP, _NUDGE = 0.01, 1e-4
+_STEP = 0.01
+# Design points beyond the nearest by more than this are where the surrogate was hardly trained.
+_SPAN, _MOST_SEEDS = 1.0, 8
 
 
 def explained(finding: Finding, task: Task, belief: Belief) -> Finding:
@@ -26,7 +31,11 @@ def explained(finding: Finding, task: Task, belief: Belief) -> Finding:
     fitted = belief.fitted
     predict = fitted.unscaled if isinstance(fitted, Combined) else fitted.consensus
     return replace(
-        finding, formula=belief.formula, drivers=lambda: _drivers(task, belief), predict=predict
+        finding,
+        formula=belief.formula,
+        drivers=lambda: _drivers(task, belief),
+        design_points=lambda: _design_points(task, belief),
+        predict=predict,
     )
 
 
@@ -47,12 +56,17 @@ def _drivers(task: Task, belief: Belief) -> Drivers:
         modes = task.system.shares(np.sum([task.system.blame(*m) for m in margins], axis=0))
     if not importance.any():  # the surrogate is flat between jumps, as a forest is
         return Drivers(modes=modes)
-    order = np.argsort(-importance, kind="stable")
-    return Drivers(
-        {inputs.names[j]: float(importance[j] / importance.sum()) for j in order},
-        {inputs.names[j]: {"mean": float(by_mean[j]), "std": float(by_std[j])} for j in order},
-        modes,
-    )
+    return replace(Drivers.ranked(inputs.names, importance, by_mean, by_std), modes=modes)
+
+
+def _design_points(task: Task, belief: Belief) -> tuple[dict[str, Any], ...]:
+    """Descents on the surrogate, from the failure regions that its sample has found."""
+    if not belief.has_surface:
+        return ()
+    surface = Surface(task.inputs.dimension, lambda u: belief.g(u)[None])
+    found = DesignPoints(surface, np.random.default_rng([task.options.seed, 4]), _SPAN)
+    found.from_candidates(belief.u[(belief.values[0] <= 0.0) != surface.medians_fail], _MOST_SEEDS)
+    return described((p.point for p in found.points), task.inputs, surface.medians_fail)
 
 
 def _integrals(task: Task, belief: Belief, u: Floats, weights: Floats, half_band: float) -> Floats:
@@ -73,15 +87,6 @@ def _integrals(task: Task, belief: Belief, u: Floats, weights: Floats, half_band
     density = weights[band] * 0.75 / half_band * (1.0 - (g[band] / slope[band] / half_band) ** 2)
     cosines = (by_z[band] / np.linalg.norm(by_z[band], axis=1, keepdims=True)) ** 2
     by_x = rise[band] / np.where(run[band] == 0.0, np.inf, run[band])
-    moves = np.array([_moves(marginal, z[band, j]) for j, marginal in enumerate(marginals)])
-    changes = -np.einsum("n,nj,jkn->kj", density / slope[band], by_x, moves)
+    shifts = np.array([moves(marginal, z[band, j]) for j, marginal in enumerate(marginals)])
+    changes = -np.einsum("n,nj,jkn->kj", density / slope[band], by_x, shifts)
     return np.vstack([density @ cosines, changes]) + 0.0
-
-
-def _moves(variable: Distribution, z: Floats) -> Floats:
-    """How x at each z moves with the stated mean, and with the stated standard deviation."""
-    size, x = _NUDGE * variable.std, variable.from_standard(z)
-    # Downward in the spread, since a beta distribution's has an upper limit.
-    by_mean, by_std = nudged(variable, size, -size), nudged(variable, 0.0, -size)
-    narrower = by_std.from_standard(z)
-    return np.array([by_mean.from_standard(z) - narrower, x - narrower]) / size

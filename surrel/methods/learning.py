@@ -108,7 +108,7 @@ class Loop:
 
     @property
     def _remaining(self) -> int:
-        return self._task.evaluator.remaining - self._task.options.verify
+        return self._task.evaluator.remaining - self._task.options.verify - self._task.reserved
 
     def _run_design(self) -> None:
         """Failed runs are replaced by points nearer the medians, where models tend to work."""

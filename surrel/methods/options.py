@@ -1,10 +1,12 @@
 """The methods on offer and the settings of a run. Light enough to check before anything loads."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from surrel._checks import finite_number, whole_number
 from surrel.errors import InputError, suggestion
+from surrel.genetic.settings import checked_settings
 
 
 class Method(NamedTuple):
@@ -14,6 +16,7 @@ class Method(NamedTuple):
 
 
 LEARNING = Method("recipes", 200, 100)
+SEARCHING = Method("searches.catalogue", 1_000_000, 200)
 METHODS = {
     "mggp": LEARNING,
     "mggp-kriging": LEARNING,
@@ -26,10 +29,13 @@ METHODS = {
     "quadratic": LEARNING,
     "monte-carlo": Method("monte_carlo", 10_000_000),
     "subset": Method("subset", 10_000_000),
+    **dict.fromkeys(("form", "sorm", "line-sampling", "ispml", "isf", "crowding"), SEARCHING),
 }
 DEFAULT_METHOD = "mggp"
 DEFAULT_SEED = 0
 DEFAULT_TOLERANCE = 0.05
+_CALLS_PER_SAMPLE = {"line-sampling": 40}
+_SAMPLERS = ("line-sampling", "ispml", "isf", "crowding")
 MOST_CHECKS, MOST_GENES = 100_000, 200
 
 
@@ -41,6 +47,10 @@ class Options:
     tolerance: float
     verify: int
     max_genes: int | None
+    samples: int | None
+    search: str
+    family: str
+    genetic: Mapping[str, Any] | None
 
     @property
     def name(self) -> str:
@@ -51,8 +61,41 @@ class Options:
         return METHODS[self.method] if isinstance(self.method, str) else LEARNING
 
     @property
+    def on_surrogate(self) -> bool:
+        return self.kind is SEARCHING and self.search == "surrogate"
+
+    @property
+    def most_variables(self) -> int | None:
+        return (LEARNING if self.on_surrogate else self.kind).most_variables
+
+    @property
     def budget(self) -> int:
-        return self.max_calls or self.kind.default_calls + self.verify * (self.kind is LEARNING)
+        if self.max_calls:
+            return self.max_calls
+        usual = (LEARNING if self.on_surrogate else self.kind).default_calls
+        if self.kind is SEARCHING:
+            return usual + (self.samples or 0) * _CALLS_PER_SAMPLE.get(self.name, 1)
+        return usual + self.verify * (self.kind is LEARNING)
+
+    def further(self) -> dict[str, Any]:
+        """The settings that only some methods use, where they are not the defaults."""
+        defaults = checked_options()
+        return {
+            key: vars(self)[key] for key in self._uses() if vars(self)[key] != vars(defaults)[key]
+        }
+
+    def unused(self) -> list[str]:
+        return [key for key in self.further() if not self._uses()[key]]
+
+    def _uses(self) -> dict[str, bool]:
+        return {
+            "verify": self.kind is LEARNING,
+            "max_genes": self.name.startswith("mggp") or self.on_surrogate,
+            "samples": self.name in _SAMPLERS,
+            "search": self.kind is SEARCHING,
+            "family": self.name == "isf",
+            "genetic": self.name in ("ispml", "isf", "crowding"),
+        }
 
 
 def checked_options(
@@ -62,6 +105,10 @@ def checked_options(
     tolerance: object = DEFAULT_TOLERANCE,
     verify: object = 0,
     max_genes: object = None,
+    samples: object = None,
+    search: object = "model",
+    family: object = "skewed",
+    genetic: Any = None,
 ) -> Options:
     share = finite_number("tolerance", tolerance)
     if not 0.0 < share < 1.0:
@@ -75,7 +122,19 @@ def checked_options(
         max_genes=None
         if max_genes is None
         else whole_number("max_genes", max_genes, 1, MOST_GENES),
+        samples=None if samples is None else whole_number("samples", samples, 1, 10**9),
+        search=_choice("search", search, ("model", "surrogate")),
+        family=_choice("family", family, ("skewed", "normal")),
+        genetic=genetic,
     )
+    try:
+        checked_settings({} if genetic is None else genetic)
+    except InputError as error:
+        raise InputError(f"genetic: {error}") from None
+    if options.on_surrogate and (options.samples or 0) >= options.budget:
+        raise InputError(
+            "samples counts towards max_calls, and leaves no run to learn from. Raise max_calls."
+        )
     if options.kind is LEARNING and options.verify >= options.budget:
         raise InputError(
             f"verify ({options.verify}) counts towards max_calls ({options.budget}), and leaves "
@@ -87,7 +146,11 @@ def checked_options(
 def _checked_method(method: object) -> object:
     if hasattr(method, "fit") and hasattr(method, "predict"):
         return method
-    name = str(method).strip().lower().replace("_", "-").replace(" ", "-")
-    if name not in METHODS:
-        raise InputError(f"method '{str(method)[:60]}' is unknown. {suggestion(name, METHODS)}")
+    return _choice("method", method, METHODS)
+
+
+def _choice(field: str, given: object, choices: Collection[str]) -> str:
+    name = str(given).strip().lower().replace("_", "-").replace(" ", "-")
+    if name not in choices:
+        raise InputError(f"{field} '{str(given)[:60]}' is unknown. {suggestion(name, choices)}")
     return name

@@ -6,7 +6,7 @@ from typing import Any
 
 # The version of `Result.to_dict`, and so of result.json. Keys are only ever added within it.
 FORMAT_VERSION = 1
-_ROWS_SHOWN = 5
+_ROWS_SHOWN, _VARIABLES_SHOWN = 5, 6
 
 
 @dataclass(frozen=True)
@@ -38,12 +38,12 @@ class Result:
     seed: int
     max_calls: int
     tolerance: float
-    verify: int = 0
-    max_genes: int | None = None
     importance: dict[str, float] = field(default_factory=dict)  # sums to 1, the largest first
     sensitivities: dict[str, dict[str, float]] = field(default_factory=dict)  # dPf/dmean, dPf/dstd
     modes: dict[str, float] = field(default_factory=dict)  # each failure mode's share of Pf
     verification: dict[str, Any] | None = None
+    details: dict[str, Any] = field(default_factory=dict)  # what only some methods know
+    settings: dict[str, Any] = field(default_factory=dict)  # the further ones that were given
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that is valid strict JSON."""
@@ -68,6 +68,14 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
     if check := result.verification:
         alone = describe_estimate(check["pf"], check["interval"])
         rows.append(("Verified", f"{check['wrong']} of {check['calls']} checks wrong; Pf {alone}"))
+    if size := result.details.get("effective_sample_size"):
+        rows.append(("Samples", f"{result.details['samples']:,}, of effective size {size:,.0f}"))
+    if pml := result.details.get("pml"):
+        rows.append(("PML", _point(pml["x"], result)))
+    rows += _listed(
+        "Design",
+        [f"beta {p['beta']:.3f} at {_point(p['x'], result)}" for p in result.design_points],
+    )
     modes = [f"{share:4.0%}  {mode}" for mode, share in result.modes.items()]
     rows += _listed("Modes", modes if len(modes) > 1 else [])
     width = max(map(len, list(result.importance)[:_ROWS_SHOWN]), default=0)
@@ -78,6 +86,13 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
     ]
     rows += _listed("Drivers", drivers)
     return rows + [("Warning", warning) for warning in result.warnings]
+
+
+def _point(x: dict[str, float], result: Result) -> str:
+    """Of many variables, only the most important."""
+    names = list(x if len(x) <= _VARIABLES_SHOWN else result.importance or x)
+    shown = ", ".join(f"{name} = {x[name]:.4g}" for name in names[:_VARIABLES_SHOWN])
+    return shown + (", ..." if len(names) > _VARIABLES_SHOWN else "")
 
 
 def _listed(label: str, lines: list[str]) -> list[tuple[str, str]]:
@@ -102,6 +117,6 @@ def plain(value: Any) -> Any:
         value = {item.name: getattr(value, item.name) for item in fields(value)}
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return [plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,7 +1,7 @@
 """Run any method on a problem, and turn its findings into a result."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib import import_module
 from typing import Any
 
@@ -17,7 +17,6 @@ from surrel.methods.options import (
     DEFAULT_METHOD,
     DEFAULT_SEED,
     DEFAULT_TOLERANCE,
-    LEARNING,
     Options,
     checked_options,
 )
@@ -31,7 +30,8 @@ _ADVICE = {
     Stop.INTERRUPTED: "The run was interrupted, and this is the estimate so far.",
     Stop.NO_FAILURE: "No failure was found in {calls:,} calls, so only the upper bound is known. "
     "Check that g <= 0 means failure, and check the units.",
-    Stop.ROUGH: "The surrogate's Pf could not be sampled to within the tolerance. Raise tolerance.",
+    Stop.ROUGH: "Pf could not be sampled to within the tolerance. Raise tolerance, or samples if "
+    "that is set.",
     Stop.FAILED_RUNS: "The model gives no value where it matters, so the interval stays wide. "
     "Make it return a number there, a negative one if the structure has failed.",
     Stop.REFUTED: "The verification runs show that the surrogate is wrong by more than it knew, "
@@ -48,6 +48,10 @@ def run(
     tolerance: float = DEFAULT_TOLERANCE,
     verify: int = 0,
     max_genes: int | None = None,
+    samples: int | None = None,
+    search: str = "model",
+    family: str = "skewed",
+    genetic: Mapping[str, Any] | None = None,
     threads: int | None = None,
     progress: Callable[[Step], None] | None = None,
 ) -> Result:
@@ -55,12 +59,17 @@ def run(
 
     `method` is a name, or any scikit-learn regressor to use as the surrogate. The run converges
     once the 95% interval's half-width is within `tolerance` times Pf, and stops unconverged at
-    `max_calls` (200 for surrogate methods, ten million for sampling). `verify` more runs then check
-    and correct the surrogate. `max_genes` limits MGGP's formula. The result depends on `seed` and
-    not on `threads`. `progress` hears of each call and each new estimate. Ctrl-C returns the
-    estimate so far, unconverged.
+    `max_calls`. The result depends on `seed` and not on `threads`. `progress` hears of each call
+    and each new estimate. Ctrl-C returns the estimate so far, unconverged.
+
+    For surrogates, `verify` more runs check and correct the result, and `max_genes` limits MGGP's
+    formula. For the methods that search for design points, `samples` fixes the sample size,
+    `search="surrogate"` searches the MGGP surrogate, `family="normal"` gives `isf` normal
+    densities, and `genetic` holds settings of the genetic algorithm.
     """
-    options = checked_options(method, seed, max_calls, tolerance, verify, max_genes)
+    options = checked_options(
+        method, seed, max_calls, tolerance, verify, max_genes, samples, search, family, genetic
+    )
     return Analysis(problem, options, threads, progress).run()
 
 
@@ -77,7 +86,7 @@ class Analysis:
     ) -> None:
         if not isinstance(problem, Problem):
             raise InputError(f"problem must be a surrel.Problem, not {type(problem).__name__}.")
-        limit, d = options.kind.most_variables, problem._inputs.dimension
+        limit, d = options.most_variables, problem._inputs.dimension
         if limit and d > limit:
             raise InputError(
                 f"variables: {options.name} takes at most {limit}, not {d}. "
@@ -121,16 +130,17 @@ class Analysis:
 
     def _step(self) -> Step:
         calls, latest = self.evaluator.calls, self.latest
-        if latest is None:
+        if latest is None or math.isnan(latest.pf):
             return Step(calls, None, None)
-        return Step(calls, float(latest.pf), (float(latest.low), float(latest.high)))
+        interval = float(latest.low), float(latest.high)
+        return Step(calls, float(latest.pf), None if math.isnan(latest.low) else interval)
 
     def _record(self, finding: Finding) -> None:
         self.latest = finding
         step = self._step()
         if self._history and self._history[-1].calls == step.calls:
             self._history.pop()
-        self._history.append(step)
+        self._history += [] if step.pf is None else [step]
         if self._progress:
             self._progress(step)
 
@@ -148,14 +158,14 @@ class Analysis:
             status=stop.value,
             warnings=tuple(self._warnings(stop)),
             formula=self.latest.formula() if self.latest else None,
-            design_points=(),
+            design_points=self.latest.design_points() if self.latest else (),
             history=tuple(self._history),
             method=self._options.name,
             seed=self._options.seed,
             max_calls=evaluator.budget,
             tolerance=self._options.tolerance,
-            verify=self._options.verify,
-            max_genes=self._options.max_genes,
+            settings=self._options.further(),
+            details=self.latest.details if self.latest else {},
             verification=self.latest.verification if self.latest else None,
             **vars(self.latest.drivers() if self.latest else Drivers()),
         )
@@ -165,8 +175,8 @@ class Analysis:
         calls = evaluator.budget if stop == Stop.BUDGET else evaluator.calls
         warnings = [_ADVICE[stop].format(calls=calls)] if stop in _ADVICE else []
         warnings += self.latest.warnings if self.latest else ()
-        if self._options.verify and self._options.kind is not LEARNING:
-            warnings.append(f"verify does not apply to {self._options.name}, and was left out.")
+        for key in self._options.unused():
+            warnings.append(f"{key} does not apply to {self._options.name}, and was left out.")
         if evaluator.failed_calls:
             warnings.append(
                 f"{evaluator.failed_calls:,} of {evaluator.calls:,} runs gave no value, and the "

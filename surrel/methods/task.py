@@ -1,7 +1,7 @@
 """What every method is given, and what it reports."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -25,6 +25,9 @@ class Stop(StrEnum):
     NO_FAILURE = "not converged: no failure found"
     ROUGH = "not converged: sampling error too large"
     FAILED_RUNS = "not converged: failed runs leave Pf open"
+    UNEVEN = "not converged: weights cannot be trusted"
+    NOT_SMOOTH = "not converged: limit state not smooth"
+    UNCONFIRMED = "not converged: design points not confirmed"
     REFUTED = "not converged: verification disagrees"
 
 
@@ -36,6 +39,7 @@ class Task:
     options: Options
     threads: int
     modes: Modes | None  # known for a system, and for a formula that joins several
+    reserved: int = 0  # calls of the budget that the learning loop must leave
 
     @property
     def system(self) -> Modes | None:
@@ -59,13 +63,23 @@ class Drivers:
     sensitivities: dict[str, dict[str, float]] = field(default_factory=dict)
     modes: dict[str, float] = field(default_factory=dict)
 
+    @classmethod
+    def ranked(
+        cls, names: Sequence[str], importance: Floats, by_mean: Floats, by_std: Floats
+    ) -> "Drivers":
+        order = np.argsort(-importance, kind="stable")
+        return cls(
+            {names[j]: float(importance[j] / importance.sum()) for j in order},
+            {names[j]: {"mean": float(by_mean[j]), "std": float(by_std[j])} for j in order},
+        )
+
 
 @dataclass(frozen=True)
 class Finding:
     """A method yields one after each step. The last says why it stopped, unless the budget did."""
 
     pf: float
-    low: float
+    low: float  # both ends are NaN for an approximation that has no interval
     high: float
     stop: Stop | None = None
     formula: Callable[[], str | None] = lambda: None
@@ -74,6 +88,8 @@ class Finding:
     predict: Field | None = None  # the surrogate's g at physical points
     sampling_error: float = 0.0  # the standard error of Pf on the surrogate
     verification: dict[str, Any] | None = None
+    design_points: Callable[[], tuple[dict[str, Any], ...]] = tuple
+    details: dict[str, Any] = field(default_factory=dict)
 
     def within(self, tolerance: float) -> bool:
         return self.pf > 0.0 and self.high - self.low <= 2.0 * tolerance * self.pf

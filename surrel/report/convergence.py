@@ -38,7 +38,7 @@ def convergence_figure(results: Sequence[Result], title: str) -> Figure:
 
 
 def _draw(estimates: Axes, widths: Axes, result: Result, colour: str, first: bool) -> None:
-    steps = [(s.calls, s.pf, *s.interval) for s in result.history if s.pf and s.interval]
+    steps = [(s.calls, s.pf, *(s.interval or (np.nan, np.nan))) for s in result.history if s.pf]
     calls, pf, low, high = np.array(steps).reshape(-1, 4).T
     thickness, end = 1.5 if first else 0.6, "o" if result.converged else "x"
     for axes, values in ((estimates, pf), (widths, (high - low) / (2.0 * pf))):

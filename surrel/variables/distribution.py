@@ -70,6 +70,14 @@ def nudged(variable: Distribution, mean: float, std: float) -> Distribution:
     )
 
 
+def moves(variable: Distribution, z: ArrayLike) -> Floats:
+    """How x at each z moves with the stated mean, and with the stated standard deviation."""
+    size = 1e-4 * variable.std
+    # Downward in the spread, since a beta distribution's has an upper limit.
+    shifted, narrower = (nudged(variable, mean, -size).from_standard(z) for mean in (size, 0.0))
+    return np.array([shifted - narrower, variable.from_standard(z) - narrower]) / size
+
+
 def constant(value: float) -> Distribution:
     return Distribution(
         f"constant({value:g})",

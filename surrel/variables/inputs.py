@@ -75,11 +75,11 @@ class Inputs:
 
     def to_standard(self, x: Floats) -> Floats:
         z = np.array([m.to_standard(column) for m, column in zip(self.marginals, x.T, strict=True)])
-        return self._decorrelated(z.T)
+        return self.decorrelated(z.T)
 
     def kept_positive(self, u: Floats) -> Floats:
         """The points, moved where needed so that no area or thickness comes near zero."""
-        return self._decorrelated(np.maximum(self.correlated(u), self._z_floor))
+        return self.decorrelated(np.maximum(self.correlated(u), self._z_floor))
 
     def box(self, reach: float) -> Floats:
         """Each variable's values at `reach` standard deviations below and above, (2, d)."""
@@ -92,7 +92,7 @@ class Inputs:
             x[j] = marginal.from_standard(z[:, j])
         return x.T
 
-    def _decorrelated(self, z: Floats) -> Floats:
+    def decorrelated(self, z: Floats) -> Floats:
         return z if self._cholesky is None else np.asarray(np.linalg.solve(self._cholesky, z.T).T)
 
 

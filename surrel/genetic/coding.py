@@ -1,0 +1,95 @@
+"""From chromosomes to points. A coding gives each gene a share of its range, from 0 to 1."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from surrel._arrays import Bools, Floats
+from surrel.genetic.settings import Settings
+
+Chromosomes = NDArray[Any]  # (individuals, loci)
+# A gene's lower and upper end, from the values (n, j) of the genes before it.
+Range = Callable[[Floats], tuple[ArrayLike, ArrayLike]]
+
+# Real mutations have sizes spread evenly over these powers of ten, so that no scale is tuned.
+_MUTATION_SIZES = (-3.0, -0.3)
+
+
+@dataclass(frozen=True)
+class Reals:
+    genes: int
+    loci_per_gene = 1
+
+    def random(self, count: int, rng: np.random.Generator) -> Chromosomes:
+        return rng.random((count, self.genes))
+
+    def shares(self, chromosomes: Chromosomes) -> Floats:
+        return chromosomes
+
+    def mutate(self, chromosomes: Chromosomes, chance: float, rng: np.random.Generator) -> None:
+        hit = rng.random(chromosomes.shape) < chance
+        count = int(hit.sum())
+        moves = rng.standard_normal(count) * 10.0 ** rng.uniform(*_MUTATION_SIZES, count)
+        chromosomes[hit] = np.clip(chromosomes[hit] + moves, 0.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Bits:
+    """Most significant bit first. In Gray code, neighbouring values differ in one bit."""
+
+    genes: int
+    loci_per_gene: int
+    gray: bool
+
+    def random(self, count: int, rng: np.random.Generator) -> Chromosomes:
+        return rng.random((count, self.genes * self.loci_per_gene)) < 0.5
+
+    def shares(self, chromosomes: Chromosomes) -> Floats:
+        bits = chromosomes.reshape(len(chromosomes), self.genes, self.loci_per_gene)
+        bits = np.logical_xor.accumulate(bits, axis=2) if self.gray else bits
+        places = 2.0 ** np.arange(self.loci_per_gene)[::-1]
+        return bits @ places / places.sum()
+
+    def mutate(self, chromosomes: Chromosomes, chance: float, rng: np.random.Generator) -> None:
+        chromosomes ^= rng.random(chromosomes.shape) < chance
+
+
+def coding_for(settings: Settings, genes: int) -> Reals | Bits:
+    if settings.coding == "real":
+        return Reals(genes)
+    return Bits(genes, settings.bits, gray=settings.coding == "gray")
+
+
+class Space:
+    """Each gene's range: two numbers or, for conditioned sampling, a `Range`.
+
+    A conditioned gene is decoded within its range of the moment, so crossover and mutation can
+    never leave the admissible region either.
+    """
+
+    def __init__(
+        self, ranges: Sequence[Range | Sequence[float]], whole: Bools | None = None
+    ) -> None:
+        self.genes = len(ranges)
+        self._conditioned = {j: given for j, given in enumerate(ranges) if callable(given)}
+        self._fixed = np.array([(0, 0) if callable(given) else given for given in ranges], float).T
+        self._whole = np.zeros(self.genes, bool) if whole is None else whole
+
+    def points(self, shares: Floats) -> Floats:
+        """A gene whose range is empty becomes NaN."""
+        x = _within(shares, self._fixed[0], self._fixed[1], self._whole)
+        for j, condition in self._conditioned.items():
+            lower, upper = (np.asarray(end, float) for end in condition(x[:, :j].copy()))
+            x[:, j] = _within(shares[:, j], lower, upper, self._whole[j])
+        return x
+
+
+def _within(shares: Floats, lower: Floats, upper: Floats, whole: Bools) -> Floats:
+    x = np.minimum(lower + shares * (upper - lower), upper)
+    if whole.any():
+        first, last = np.ceil(lower), np.floor(upper)
+        x = np.where(whole, np.minimum(first + np.floor(shares * (last - first + 1.0)), last), x)
+    return np.where(x >= lower, x, np.nan)

@@ -1,0 +1,42 @@
+"""Two children from each pair of neighbouring parents."""
+
+import numpy as np
+
+from surrel._arrays import Bools
+from surrel.genetic.coding import Chromosomes
+from surrel.genetic.settings import Settings
+
+# A blend reaches this share of the parents' distance beyond each, which keeps up the spread.
+_BLEND_REACH = 0.5
+
+
+def crossed(
+    parents: Chromosomes, loci_per_gene: int, settings: Settings, rng: np.random.Generator
+) -> Chromosomes:
+    first, second = parents[::2], parents[1::2]
+    (pairs, loci), children = first.shape, parents.copy()
+    mates = rng.random((pairs, 1)) < settings.crossover_probability
+    if settings.crossover == "blend":
+        move = (
+            mates * rng.uniform(-_BLEND_REACH, 1.0 + _BLEND_REACH, first.shape) * (second - first)
+        )
+        children[::2], children[1::2] = first + move, second - move
+        return np.clip(children, 0.0, 1.0, out=children)
+    if settings.crossover != "multi-site":
+        swap = _between_cuts(pairs, loci, 1 if settings.crossover == "one-point" else 2, rng)
+    elif loci_per_gene > 1:  # the sites lie within every gene
+        swap = _between_cuts(pairs * loci // loci_per_gene, loci_per_gene, settings.sites, rng)
+    else:
+        swap = _between_cuts(pairs, loci, settings.sites, rng)
+    swap = swap.reshape(pairs, loci) & mates
+    children[::2], children[1::2] = np.where(swap, second, first), np.where(swap, first, second)
+    return children
+
+
+def _between_cuts(rows: int, loci: int, cuts: int, rng: np.random.Generator) -> Bools:
+    """Every second stretch between distinct random cuts."""
+    starts = np.zeros((rows, loci), bool)
+    if loci > 1:
+        draws, cuts = rng.random((rows, loci - 1)), min(cuts, loci - 1)
+        starts[:, 1:] = draws <= np.partition(draws, cuts - 1, axis=1)[:, cuts - 1 : cuts]
+    return np.logical_xor.accumulate(starts, axis=1)

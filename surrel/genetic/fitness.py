@@ -1,0 +1,49 @@
+"""From objectives and constraints to costs, where lower is fitter, and to roulette shares."""
+
+import numpy as np
+
+from surrel._arrays import Floats, Ints
+
+
+def penalised(objective: Floats, violations: Floats) -> Floats:
+    """The adaptive penalty of Harnpornchai (2009), Eq. 11. What gave no value costs infinity.
+
+    While nothing is feasible only the violations count, which leads the way to the feasible region.
+    """
+    known = np.isfinite(objective) & np.isfinite(violations).all(axis=1)
+    infeasible = known & violations.any(axis=1)
+    costs = np.where(known, objective, np.inf)
+    if infeasible.any():
+        means = violations[known].mean(axis=0)
+        unit = means.max()  # keeps the squares of huge violations finite
+        penalties = (violations[infeasible] / unit) @ (means / unit) / np.sum((means / unit) ** 2)
+        if np.array_equal(infeasible, known):
+            costs[infeasible] = penalties
+        else:
+            costs[infeasible] += (abs(objective[infeasible].max()) or 1.0) * penalties
+    return costs
+
+
+def feasible_first(objective: Floats, violations: Floats) -> Ints:
+    """The individuals from best to worst, by total violation and then by objective."""
+    total = np.where(np.isfinite(objective), violations.sum(axis=1), np.nan)
+    return np.lexsort((objective, total))
+
+
+def fitness(costs: Floats) -> Floats:
+    """1 / cost for positive costs, -cost for negative ones, else the lead over the worst."""
+    known = costs[np.isfinite(costs)]
+    if not len(known) or known.min() == known.max():
+        return np.isfinite(costs) + 1e-12
+    if known.min() > 0.0:
+        return known.min() / costs
+    return np.maximum(max(known.max(), 0.0) - costs, 0.0)
+
+
+def affine_scaled(values: Floats, best_offspring: float) -> Floats:
+    """Keep the mean, and give the best this multiple of it unless the weakest would go below 0."""
+    least, mean, most = values.min(), values.mean(), values.max()
+    if not least < mean < most:
+        return values
+    slope = min((best_offspring - 1.0) * mean / (most - mean), mean / (mean - least))
+    return np.maximum(mean + slope * (values - mean), 0.0)

@@ -1,0 +1,129 @@
+"""The settings of a genetic search. Light enough to check before anything loads."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from surrel._checks import finite_number, whole_number
+from surrel.errors import InputError, suggestion
+
+REPLACEMENTS = ("children", "fittest", "weakest", "random")
+CROWDING = ("deterministic-crowding", "standard-crowding")
+STATISTICS = ("mean", "median", "best", "weakest")
+_CHOICES: dict[str, Collection[str]] = {
+    "coding": ("real", "binary", "gray"),
+    "selection": (
+        "tournament", "roulette", "hybrid-roulette", "linear-rank", "random", "fit-fit", "fit-weak",
+    ),
+    "crossover": ("blend", "one-point", "two-point", "multi-site"),
+    "emigrants": ("fittest", "random"),
+    "demes": ("none", "grid", "wheel", "walk"),
+}  # fmt: skip
+_RANGES = {
+    "population": (4, 100_000), "generations": (0, 10**6), "bits": (1, 50), "sites": (1, 100),
+    "tournament_size": (1, 1000), "elites": (0, 100_000), "islands": (1, 1000),
+    "deme_radius": (1, 1000),
+}  # fmt: skip
+_SHARES = ("crossover_probability", "mutation_probability", "generation_gap", "crowding_factor")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """docs/genetic.md gives the meaning of each field."""
+
+    population: int = 60
+    generations: int = 100
+    coding: str = "real"
+    bits: int = 16
+    selection: str = "tournament"
+    tournament_size: int = 2
+    scaling: float | None = None
+    crossover: str = "blend"
+    sites: int = 1
+    crossover_probability: float = 0.9
+    mutation_probability: float | None = None
+    replacement: str | Mapping[str, float] = "children"
+    generation_gap: float = 1.0
+    crowding_factor: float = 0.2
+    elites: int = 1
+    islands: int = 1
+    migration: float | Sequence[Sequence[float]] = 0.02
+    emigrants: str = "fittest"
+    demes: str = "none"
+    deme_radius: int = 1
+    stop_at: Mapping[str, float] | None = None
+
+
+def checked_settings(given: object, defaults: Settings | None = None) -> Settings:
+    if not isinstance(given, Mapping):
+        raise InputError(f"it must be a table of settings, not {repr(given)[:60]}.")
+    known = [field.name for field in fields(Settings)]
+    values = {_choice("the setting", key, known): value for key, value in given.items()}
+    values = {key: _checked(key, value) for key, value in values.items() if value is not None}
+    if values.get("coding", "real") != "real":
+        values.setdefault("crossover", "two-point")
+    if values.get("replacement") in CROWDING:
+        standard = values["replacement"] == "standard-crowding"
+        values = {"selection": "roulette" if standard else "random", "elites": 0} | values
+    settings = replace(defaults or Settings(), **values)
+    _check_together(settings)
+    return settings
+
+
+def _choice(field: str, value: object, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(
+            f"{field} {repr(value)[:60]} is unknown. {suggestion(str(value), choices)}"
+        )
+    return value
+
+
+def _share(field: str, value: object) -> float:
+    share = finite_number(field, value)
+    if not 0.0 <= share <= 1.0:
+        raise InputError(f"{field} must lie from 0 to 1, not {share:g}.")
+    return share
+
+
+def _checked(key: str, value: Any) -> Any:
+    if key in _CHOICES:
+        return _choice(key, value, _CHOICES[key])
+    if key in _RANGES:
+        return whole_number(key, value, *_RANGES[key])
+    if key in _SHARES:
+        return _share(key, value)
+    if key == "scaling":
+        if finite_number(key, value) <= 1.0:
+            raise InputError("scaling is the best individual's offspring, and must be above 1.")
+        return float(value)
+    if key == "migration":
+        rows = value.tolist() if hasattr(value, "tolist") else value
+        if isinstance(rows, list | tuple) and all(isinstance(r, list | tuple) for r in rows):
+            return [[_share(key, entry) for entry in row] for row in rows]
+        return _share(key, rows)
+    if key == "stop_at":
+        if not isinstance(value, Mapping):
+            raise InputError("stop_at must be a table, such as { best = 0.01 }.")
+        return {_choice(key, k, STATISTICS): finite_number(key, v) for k, v in value.items()}
+    if not isinstance(value, Mapping):
+        return _choice(key, value, REPLACEMENTS + CROWDING)
+    weights = {_choice(key, k, REPLACEMENTS): finite_number(key, v) for k, v in value.items()}
+    if min(weights.values(), default=0.0) < 0.0 or not any(weights.values()):
+        raise InputError("replacement's weights must not be negative, and one must be positive.")
+    return weights
+
+
+def _check_together(settings: Settings) -> None:
+    size, count = settings.population // settings.islands, settings.islands
+    if settings.crossover == "blend" and settings.coding != "real":
+        raise InputError("crossover 'blend' needs the coding 'real'. Choose 'two-point'.")
+    if size < 4 or settings.elites >= size:
+        raise InputError(
+            f"each island has {size} individuals, and needs at least 4 and more than its "
+            f"{settings.elites} elites. Raise population."
+        )
+    matrix = settings.migration
+    if isinstance(matrix, Sequence) and [len(row) for row in matrix] != [count] * count:
+        raise InputError(
+            f"migration must be one number, or {count} rows of {count} for the islands."
+        )

@@ -1,0 +1,66 @@
+"""Importance sampling about the point of maximum likelihood, or about every design point."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from surrel._arrays import Floats
+from surrel.methods.searches.densities import Density, Lobe
+from surrel.methods.searches.locate import Located
+from surrel.methods.searches.surface import Surface
+from surrel.methods.searches.weighted import average
+from surrel.methods.task import Finding, Task
+
+_FIRST_SAMPLES = 1000
+# This share is drawn more widely. It reaches failure that lies far along the limit state.
+_WIDE_SHARE = 0.1
+# A PML further than this from every design point would make the weights far too uneven.
+_FARTHEST_PML = 1.0
+_PML_TOO_FAR = (
+    "The PML lies far from where failure is most probable, as it does when a density peaks at a "
+    "bound. The samples are centred on the design point instead."
+)
+_SEVERAL_REGIONS = "Failure has {} separate regions, so the samples are centred on each of them."
+
+
+def centres_of(located: Located, d: int) -> tuple[Floats, tuple[str, ...]]:
+    """The design points, with the PML in place of the one it belongs to; and what to warn of."""
+    if located.medians_fail or not located.points:
+        return np.zeros((1, d)), ()
+    centres, warnings = np.array([found.point for found in located.points]), []
+    if located.pml is not None:
+        gaps = np.linalg.norm(centres - located.pml, axis=1)
+        if gaps.min() <= _FARTHEST_PML:
+            centres[gaps.argmin()] = located.pml
+        else:
+            warnings.append(_PML_TOO_FAR)
+        warnings += [_SEVERAL_REGIONS.format(len(centres))] if len(centres) > 1 else []
+    return centres, tuple(warnings)
+
+
+def around(centres: Floats) -> Density:
+    """Unit normals. A lesser region gets more than its due, since its size is only a guess."""
+    shares = ndtr(-np.linalg.norm(centres, axis=1)) ** 0.75
+    unit = Density([Lobe.round(centre) for centre in centres], shares)
+    spread = np.sqrt(1.0 + 8.0 / max(centres.shape[1], 2))
+    return unit.mixed(Density([Lobe.round(c, spread) for c in centres], shares), _WIDE_SHARE)
+
+
+def sample(
+    task: Task, surface: Surface, density: Density, warnings: tuple[str, ...]
+) -> Iterator[Finding]:
+    def terms(size: int) -> tuple[Floats, Floats]:
+        u = density.draw(size, task.rng)
+        g, weights = surface.g(u), density.weights(u)
+        return weights * ~(g > 0.0), weights * np.isnan(g)
+
+    for finding in average(task, terms, _FIRST_SAMPLES):
+        yield replace(finding, warnings=warnings + finding.warnings)
+
+
+def about_points(task: Task, surface: Surface, located: Located) -> Iterator[Finding]:
+    centres, warnings = centres_of(located, surface.dimension)
+    density = around(centres) if centres.any() else Density([Lobe.round(centres[0])], [1.0])
+    return sample(task, surface, density, warnings)
