@@ -6,8 +6,8 @@ from surrel._arrays import Bools
 from surrel.genetic.coding import Chromosomes
 from surrel.genetic.settings import Settings
 
-# A blend reaches this share of the parents' distance beyond each, which keeps up the spread.
-_BLEND_REACH = 0.5
+# A blended gene lies about one parent's, off by about this share of the parents' distance.
+_BLEND_REACH = 0.15
 
 
 def crossed(
@@ -17,9 +17,8 @@ def crossed(
     (pairs, loci), children = first.shape, parents.copy()
     mates = rng.random((pairs, 1)) < settings.crossover_probability
     if settings.crossover == "blend":
-        move = (
-            mates * rng.uniform(-_BLEND_REACH, 1.0 + _BLEND_REACH, first.shape) * (second - first)
-        )
+        mix = rng.laplace(0.0, _BLEND_REACH, first.shape) + (rng.random(first.shape) < 0.5)
+        move = mates * mix * (second - first)
         children[::2], children[1::2] = first + move, second - move
         return np.clip(children, 0.0, 1.0, out=children)
     if settings.crossover != "multi-site":

@@ -59,11 +59,16 @@ def evolve(
     """The random first generation and each one after it, until a stopping criterion holds."""
     coding = coding_for(settings, space.genes)
     islands = np.array_split(np.arange(settings.population), settings.islands)
+    units: Floats | None = None
 
     def born(chromosomes: Chromosomes) -> Population:
+        nonlocal units
         x = space.points(coding.shares(chromosomes))
         values = objective(x)
-        return Population(chromosomes, x, values[:, 0], np.maximum(values[:, 1:], 0.0))
+        if units is None:  # or the penalty would see only the constraint with the largest numbers
+            units = np.abs(np.nan_to_num(values[:, 1:], posinf=0.0, neginf=0.0)).mean(axis=0)
+            units[units == 0.0] = 1.0
+        return Population(chromosomes, x, values[:, 0], np.maximum(values[:, 1:], 0.0) / units)
 
     population = newborn = born(coding.random(settings.population, rng))
     best, chance = population.best(), settings.mutation_probability

@@ -42,7 +42,7 @@ class Settings:
     sites: int = 1
     crossover_probability: float = 0.9
     mutation_probability: float | None = None
-    replacement: str | Mapping[str, float] = "children"
+    replacement: str | Mapping[str, float] = "weakest"
     generation_gap: float = 1.0
     crowding_factor: float = 0.2
     elites: int = 1

@@ -20,7 +20,7 @@ _FIRST_LINES = 300
 # This share of the lines is spread more widely, where a curved limit state may hold much of Pf.
 _WIDE_SHARE = 0.25
 # Where a line is first tried, about the design point's distance; and also at these fixed places.
-_ABOUT_BETA, _FIXED = np.array([-1.0, 0.0, 1.0, 3.0]), np.array([-4.0, 0.0])
+_ABOUT_BETA, _FIXED = np.array([-1.0, 0.1, 1.0, 3.0]), np.array([-4.0, 0.0])
 _ROOT_STEPS, _ROOT_ACCURACY = 14, 2e-4
 # The error of Pf that the roots' accuracy leaves.
 _LEAST_ERROR = 2e-3
@@ -65,7 +65,7 @@ def _failing_mass(
     rows = np.nonzero(fresh)[0]
     g[fresh] = surface.g(feet[rows] + t[fresh, None] * along[rows])
     g = np.take_along_axis(g, np.maximum.accumulate(fresh * np.arange(t.shape[1]), axis=1), axis=1)
-    edges = 0.5 * (t[:, 1:] + t[:, :-1])
+    edges = np.where(np.isnan(g[:, 1:]), t[:, :-1], t[:, 1:])  # the unknown reaches to a known run
     line, gap = np.nonzero(np.diff(g > 0.0, axis=1))
     ends = np.array([gap, gap + 1])
     edges[line, gap] = _roots(surface, feet[line], along[line], t[line, ends], g[line, ends])

@@ -15,7 +15,7 @@ from surrel.methods.searches.surface import Surface
 from surrel.methods.task import Task
 from surrel.variables.density import log_density, search_box
 
-_SIMPLE = Settings(population=60, generations=30)
+_SIMPLE = Settings(population=60, generations=30, replacement="children")
 _CROWDING = Settings(
     population=300, generations=40, selection="random", crossover_probability=1.0,
     replacement="deterministic-crowding", elites=0,

@@ -23,7 +23,7 @@ from surrel.methods.task import Finding, Task
 _GENETIC = Settings(population=40, generations=30)
 _PRE_SAMPLES, _ROUNDS = 600, 2
 _GUARD = 0.15
-_SPREADS = (0.04, 2.0)
+_SPREADS = (0.06, 2.0)
 # Only axes along which failure is this many standard errors from a unit normal are reshaped.
 _SIGNIFICANT, _MOST_AXES = 3.0, 4
 _FEWEST_EFFECTIVE = 8.0
