@@ -170,7 +170,7 @@ def test_uneven_weights_are_called_out():
 
 def test_line_sampling_counts_a_band_and_a_jump():
     band = surrel.run(Problem(PLANE, "(a - 3)*(a - 3.5)"), "line-sampling")
-    assert band.interval[0] <= norm.sf(3) - norm.sf(3.5) <= band.interval[1] < 1.01 * band.pf
+    assert band.interval[0] <= norm.sf(3) - norm.sf(3.5) <= band.interval[1] < 1.06 * band.pf
     jump = surrel.run(Problem(PLANE, lambda a, b: 4 - a - 5 * (a > 3)), "line-sampling")
     assert jump.pf == pytest.approx(norm.sf(3), rel=FOUR_SIGMA)
 

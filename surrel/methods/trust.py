@@ -21,7 +21,7 @@ _REMEMBERED_FITS = 3
 _NOTHING_KNOWN = 100.0
 # Learning has stalled if the later half of the errors keeps this share of the earlier half's size.
 _STALL_SHARE, _STALL_WINDOW, _LEAST_STALL_WINDOW = 0.7, 80, 16
-# Multiples of each source of doubt in a 95% half-width. docs/method.md says how they were set.
+# Multiples of each source of doubt in a 95% half-width. docs/learning.md says how they were set.
 _BIAS_FACTOR, _SPREAD_FACTOR, _DRIFT_FACTOR = 1.2, 2.0, 1.5
 
 
