@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from surrel.errors import InputError, ModelError, SurrelError
+    from surrel.evaluation.outside import Command, External
     from surrel.methods.comparison import Comparison, Trial, compare
+    from surrel.methods.exchange import Request, ask, tell
     from surrel.methods.minimize import Optimum, minimize
     from surrel.methods.problem import Problem
     from surrel.methods.result import Result, Step
@@ -31,15 +33,17 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
-    "Comparison", "Distribution", "InputError", "MGGPRegressor", "ModelError", "Optimum", "Problem",
-    "Result", "Step", "Study", "SurrelError", "Trial", "beta", "compare", "exponential", "gamma",
-    "gumbel", "load_study", "lognormal", "minimize", "normal", "run", "truncated", "uniform",
-    "weibull",
+    "Command", "Comparison", "Distribution", "External", "InputError", "MGGPRegressor",
+    "ModelError", "Optimum", "Problem", "Request", "Result", "Step", "Study", "SurrelError",
+    "Trial", "ask", "beta", "compare", "exponential", "gamma", "gumbel", "load_study", "lognormal",
+    "minimize", "normal", "run", "tell", "truncated", "uniform", "weibull",
 ]  # fmt: skip
 
 # Each name is imported at its first use, so that `surrel --help` need not wait for numba.
 _HOMES = {
     "errors": ("InputError", "ModelError", "SurrelError"),
+    "evaluation.outside": ("Command", "External"),
+    "methods.exchange": ("Request", "ask", "tell"),
     "methods.comparison": ("Comparison", "Trial", "compare"),
     "methods.minimize": ("Optimum", "minimize"),
     "methods.problem": ("Problem",),

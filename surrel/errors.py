@@ -1,6 +1,7 @@
 """The errors that surrel raises on purpose."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -14,6 +15,15 @@ class InputError(SurrelError, ValueError):
 
 class ModelError(SurrelError, RuntimeError):
     """The user's model cannot be run. The command exits with status 4."""
+
+
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Name the file or field in any error raised inside."""
+    try:
+        yield
+    except (InputError, ModelError) as error:
+        raise type(error)(f"{place}: {error}") from error.__cause__
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -190,7 +190,7 @@ def test_an_interruption_before_any_estimate_reports_none():
         raise KeyboardInterrupt
 
     result = surrel.run(Problem(U, g))
-    assert (result.pf, result.calls, result.status) == (None, 1, "not converged: interrupted")
+    assert (result.pf, result.calls, result.status) == (None, 0, "not converged: interrupted")
 
 
 def test_too_many_variables_are_refused_before_any_run():

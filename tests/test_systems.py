@@ -57,7 +57,7 @@ def test_joining_the_modes_gives_the_formula_back(text):
     values = np.random.default_rng(0).normal(size=(3, 200))
     model = FormulaModel({name: Formula("0", "") for name in "abc"}, [], {})
     system, x, named = (
-        System(model, text, [], {}),
+        System(model, text, [], {}, "abc"),
         np.empty((200, 0)),
         dict(zip("abc", values, strict=True)),
     )

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from surrel.cli.progress import live_progress
-from surrel.cli.session import blaming, deliver, open_study
+from surrel.cli.session import Machine, deliver, open_study
 from surrel.cli.terminal import output_diverted, printable
+from surrel.errors import within
 from surrel.methods.comparison import DEFAULT_METHODS, Comparison, compare
 from surrel.report.result_file import as_json
 
@@ -18,7 +19,7 @@ def compare_study(
     methods: str | None,
     repeats: int,
     overrides: Mapping[str, Any],
-    threads: int | None,
+    machine: Machine,
     out: Path | None,
     json_only: bool,
 ) -> bool:
@@ -26,13 +27,14 @@ def compare_study(
     with output_diverted():
         study, settings, folder = open_study(path, overrides, out)
         del settings["method"]
-        with blaming(path), live_progress("starting") as show:
+        with within(str(path)), live_progress("starting") as show:
             comparison = compare(
                 study.problem,
                 DEFAULT_METHODS if methods is None else methods,
                 repeats=repeats,
-                threads=threads,
+                out=folder,
                 progress=lambda label, step: show(step, f"{label}: "),
+                **machine,
                 **settings,
             )
     text = as_json(comparison.to_dict(), study.title)

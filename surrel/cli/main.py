@@ -1,6 +1,8 @@
 """The `surrel` command. Each command imports what it needs, so that `--help` answers at once."""
 
+import inspect
 import json
+import signal
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
@@ -8,9 +10,10 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 import surrel
+from surrel.cli import flags
 from surrel.cli.terminal import say
 from surrel.errors import InputError, ModelError
-from surrel.methods.options import METHODS
+from surrel.methods.options import checked_options
 
 BAD_INPUT, NOT_CONVERGED, MODEL_FAILED = 2, 3, 4
 
@@ -50,31 +53,15 @@ def _common(
 _EXIT_STATUS = "Exit status: 0 converged, 2 bad input, 3 not converged, 4 the model cannot be run."
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
+def _given(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Those of a command's arguments that are settings of the analysis, and were given."""
+    settings = inspect.signature(checked_options).parameters
+    return {k: value for k, value in arguments.items() if k in settings and value is not None}
 
 
-StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file, in TOML.")]
-Seed = Annotated[int | None, _option("N", "The same seed gives the same result.")]
-MaxCalls = Annotated[float | None, _option("N", "The most runs of the model.")]
-Tolerance = Annotated[
-    float | None, _option("T", "The interval's half-width over Pf. The default is 0.05.")
-]
-Verify = Annotated[int | None, _option("N", "More runs, which check and correct the surrogate.")]
-Samples = Annotated[int | None, _option("N", "A fixed sample size, for the methods that search.")]
-Search = Annotated[
-    str | None, _option("S", "'surrogate' lets such a method search MGGP's formula, not the model.")
-]
-Threads = Annotated[int | None, _option("N", "For the surrogate. The default is every core.")]
-Out = Annotated[Path | None, _option("DIR", "For the results. The default is STUDY_results.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
-
-
-def _given(**settings: object) -> dict[str, object]:
-    return {name: value for name, value in settings.items() if value is not None}
-
-
-def _finish(command: Callable[[], bool], as_json: bool) -> NoReturn:
+def _finish(command: Callable[[], bool], as_json: bool = False) -> NoReturn:
+    # A batch system ends a job this way, and it should end like Ctrl-C.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         converged = command()
     except (InputError, ModelError) as error:
@@ -84,64 +71,115 @@ def _finish(command: Callable[[], bool], as_json: bool) -> NoReturn:
 
 @app.command(epilog=_EXIT_STATUS)
 def run(
-    study: StudyPath,
-    method: Annotated[
-        str | None, _option("M", f"{', '.join(METHODS)}. The default is mggp.")
-    ] = None,
-    seed: Seed = None,
-    max_calls: MaxCalls = None,
-    tolerance: Tolerance = None,
-    verify: Verify = None,
-    samples: Samples = None,
-    search: Search = None,
-    threads: Threads = None,
-    out: Out = None,
-    as_json: Json = False,
+    study: flags.StudyPath,
+    method: flags.Method = None,
+    seed: flags.Seed = None,
+    max_calls: flags.MaxCalls = None,
+    tolerance: flags.Tolerance = None,
+    verify: flags.Verify = None,
+    samples: flags.Samples = None,
+    search: flags.Search = None,
+    batch: flags.Batch = None,
+    reuse: flags.Reuse = None,
+    on_failure: flags.OnFailure = None,
+    workers: flags.Workers = 1,
+    scheduler: flags.Scheduler = None,
+    threads: flags.Threads = None,
+    out: flags.Out = None,
+    as_json: flags.Json = False,
 ) -> None:
-    """Estimate a study's failure probability. Ctrl-C keeps the result so far."""
+    """Estimate a study's failure probability. Ctrl-C keeps the result so far; repeat to resume."""
+    given, machine = (
+        _given(locals()),
+        {"workers": workers, "scheduler": scheduler, "threads": threads},
+    )
     from surrel.cli.run import run_study
 
-    given = _given(
-        method=method,
-        seed=seed,
-        max_calls=max_calls,
-        tolerance=tolerance,
-        verify=verify,
-        samples=samples,
-        search=search,
-    )
-    _finish(lambda: run_study(study, given, threads, out, as_json), as_json)
+    _finish(lambda: run_study(study, given, machine, out, as_json), as_json)
 
 
 @app.command(epilog=_EXIT_STATUS)
 def compare(
-    study: StudyPath,
+    study: flags.StudyPath,
     methods: Annotated[
-        str | None, _option("A,B,...", "Any methods of run. The default is mggp,kriging,svm.")
+        str | None, flags.option("A,B,...", "Any methods of run. The default is mggp,kriging,svm.")
     ] = None,
-    repeats: Annotated[int, _option("N", "Seeds for each method.")] = 1,
-    seed: Seed = None,
-    max_calls: MaxCalls = None,
-    tolerance: Tolerance = None,
-    verify: Verify = None,
-    samples: Samples = None,
-    search: Search = None,
-    threads: Threads = None,
-    out: Out = None,
-    as_json: Json = False,
+    repeats: Annotated[int, flags.option("N", "Seeds for each method.")] = 1,
+    seed: flags.Seed = None,
+    max_calls: flags.MaxCalls = None,
+    tolerance: flags.Tolerance = None,
+    verify: flags.Verify = None,
+    samples: flags.Samples = None,
+    search: flags.Search = None,
+    batch: flags.Batch = None,
+    reuse: flags.Reuse = None,
+    on_failure: flags.OnFailure = None,
+    workers: flags.Workers = 1,
+    scheduler: flags.Scheduler = None,
+    threads: flags.Threads = None,
+    out: flags.Out = None,
+    as_json: flags.Json = False,
 ) -> None:
     """Run several methods from the same start, for a table and a convergence plot."""
+    given, machine = (
+        _given(locals()),
+        {"workers": workers, "scheduler": scheduler, "threads": threads},
+    )
     from surrel.cli.compare import compare_study
 
-    given = _given(
-        seed=seed,
-        max_calls=max_calls,
-        tolerance=tolerance,
-        verify=verify,
-        samples=samples,
-        search=search,
-    )
-    _finish(lambda: compare_study(study, methods, repeats, given, threads, out, as_json), as_json)
+    _finish(lambda: compare_study(study, methods, repeats, given, machine, out, as_json), as_json)
+
+
+@app.command()
+def check(
+    study: flags.StudyPath,
+    scheduler: flags.Scheduler = None,
+    out: flags.Out = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Validate a study, run its model once at the mean values, and show what was read."""
+    from surrel.cli.check import check_study
+
+    _finish(lambda: check_study(study, scheduler, out, as_json), as_json)
+
+
+@app.command()
+def ask(
+    study: flags.StudyPath,
+    method: flags.Method = None,
+    seed: flags.Seed = None,
+    max_calls: flags.MaxCalls = None,
+    tolerance: flags.Tolerance = None,
+    batch: Annotated[int | None, flags.option("N", "Points at a time. The default is 4.")] = None,
+    reuse: flags.Reuse = None,
+    out: flags.Out = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Write the next points to run to a CSV file; at the end, give the result."""
+    given = _given(locals())
+    from surrel.cli.exchange import ask_study
+
+    _finish(lambda: ask_study(study, given, out, as_json), as_json)
+
+
+@app.command()
+def tell(
+    study: flags.StudyPath,
+    table: Annotated[Path, typer.Argument(metavar="TABLE", help="The file of 'ask', filled in.")],
+    out: flags.Out = None,
+) -> None:
+    """Take back the results of the points that 'ask' wrote."""
+    from surrel.cli.exchange import tell_study
+
+    _finish(lambda: tell_study(study, table, out))
+
+
+@app.command()
+def journal(study: flags.StudyPath, out: flags.Out = None) -> None:
+    """Export every run that was paid for to journal.csv."""
+    from surrel.cli.exchange import export_journal
+
+    _finish(lambda: export_journal(study, out))
 
 
 @app.command()

@@ -1,15 +1,22 @@
 """What the commands that analyse a study have in common."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from surrel.cli.terminal import say
-from surrel.errors import InputError, ModelError
+from surrel.errors import InputError
+from surrel.methods.facilities import prepare_folder
 from surrel.methods.options import checked_options
-from surrel.report.result_file import prepare_folder, save_file
+from surrel.report.result_file import save_file
 from surrel.study.loader import Study, load_study
+
+# The keywords of `run` that say where it runs, and do not change its result.
+Machine = Mapping[str, Any]
+
+
+def results_folder(study: Path, out: Path | None) -> Path:
+    return out or study.parent / f"{study.stem}_results"
 
 
 def open_study(
@@ -17,17 +24,9 @@ def open_study(
 ) -> tuple[Study, dict[str, Any], Path]:
     """The study, its settings under the command line's, and a folder that can take the results."""
     checked_options(**overrides)
-    study, folder = load_study(path), out or path.parent / f"{path.stem}_results"
+    study, folder = load_study(path), results_folder(path, out)
     prepare_folder(folder)
     return study, {**study.analysis, **overrides}, folder
-
-
-@contextmanager
-def blaming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, ModelError) as error:
-        raise type(error)(f"{path}: {error}") from None
 
 
 def deliver(shown: str, files: Mapping[str, bytes], folder: Path) -> None:

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -18,10 +18,17 @@ _SYSTEM_HINT = ' For several responses, return a dict and give a formula such as
 class RunFailed(Exception):
     """The model gave no value for a batch. The analysis goes on."""
 
+    def __init__(self, cause: str, files: Mapping[str, bytes] | None = None) -> None:
+        super().__init__(cause)
+        self.files = files or {}
+
 
 class Model(Protocol):
-    outputs: tuple[str, ...]
-    vectorized: bool
+    @property
+    def outputs(self) -> tuple[str, ...]: ...
+
+    @property
+    def vectorized(self) -> bool: ...
 
     def run(self, x: Floats) -> Floats:
         """Values (n, outputs) at the points x (n, d). n is 1 unless the model is vectorised."""
@@ -42,7 +49,10 @@ class FormulaModel:
 
 
 class FunctionModel:
-    """A function that returns g or, if `responses` are named, a dict that holds those."""
+    """A function that returns g or, if `responses` are named, a dict that holds those.
+
+    It need not take the names that the system's formula uses, which are `optional`.
+    """
 
     def __init__(
         self,
@@ -51,19 +61,29 @@ class FunctionModel:
         constants: Mapping[str, float],
         vectorized: bool,
         responses: Sequence[str] = (),
+        optional: Collection[str] = (),
     ) -> None:
-        _check_signature(function, [*names, *constants])
+        self._taken = _taken(function, [*names, *constants], optional)
         self._function, self._names, self._constants = function, names, constants
         self._responses, self.outputs = responses, tuple(responses) or ("g",)
         self.vectorized = vectorized
 
+    @property
+    def identity(self) -> object:
+        """A function from a study file stands for its source files, which hold all that it is."""
+        constants = {name: self._constants[name] for name in self._taken if name in self._constants}
+        return (
+            getattr(self._function, "surrel_source", self._function),
+            constants,
+            bool(self._responses),
+        )
+
     def run(self, x: Floats) -> Floats:
         # Copies, so that a function that changes its arguments cannot change our points.
         columns = x.T.copy() if self.vectorized else x[0].tolist()
+        values = {**self._constants, **dict(zip(self._names, columns, strict=True))}
         try:
-            returned = self._function(
-                **dict(zip(self._names, columns, strict=True)), **self._constants
-            )
+            returned = self._function(**{name: values[name] for name in self._taken})
         except (Exception, SystemExit) as error:
             raise RunFailed(describe_failure(error)) from error
         if returned is None or (isinstance(returned, float) and math.isnan(returned)):
@@ -118,15 +138,22 @@ class FunctionModel:
 def describe_failure(error: BaseException) -> str:
     trace = error.__traceback__
     inner = trace.tb_next if trace else None
+    if inner and inner.tb_next and inner.tb_frame.f_code.co_name == "__call__":
+        inner = inner.tb_next
     place = f" (in {inner.tb_frame.f_code.co_name}, line {inner.tb_lineno})" if inner else ""
     return f"{type(error).__name__}: {str(error)[:300]}{place}"
 
 
-def _check_signature(function: Callable[..., object], names: Sequence[str]) -> None:
+def _taken(
+    function: Callable[..., object], names: Sequence[str], optional: Collection[str]
+) -> list[str]:
+    """The names to pass to the function."""
     try:
         signature = inspect.signature(function)
     except (TypeError, ValueError):  # compiled functions may not reveal one
-        return
+        return list(names)
+    if all(p.kind is not p.VAR_KEYWORD for p in signature.parameters.values()):
+        names = [n for n in names if n in signature.parameters or canonical_name(n) not in optional]
     try:
         signature.bind(**dict.fromkeys(names))
     except TypeError as error:
@@ -141,3 +168,4 @@ def _check_signature(function: Callable[..., object], names: Sequence[str]) -> N
             f"the function must take every variable and constant as a keyword "
             f"({', '.join(names[:20])}), and need no others: {error}.{hint}"
         ) from None
+    return list(names)

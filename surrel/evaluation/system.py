@@ -75,16 +75,24 @@ class Modes:
 
 
 class System(Modes):
-    """A model whose outputs are g, and then the responses that g is combined from."""
+    """A model whose outputs are g, and then those `responses` of its source that g uses."""
 
     def __init__(
-        self, responses: Model, text: str, names: Sequence[str], constants: Mapping[str, float]
+        self,
+        source: Model,
+        text: str,
+        names: Sequence[str],
+        constants: Mapping[str, float],
+        responses: Sequence[str],
     ) -> None:
-        super().__init__(text, names, constants, responses.outputs)
-        self._model, self.vectorized = responses, responses.vectorized
-        self.outputs = ("g", *responses.outputs)
+        super().__init__(text, names, constants, responses)
+        self.source, self.vectorized = source, source.vectorized
+        self.outputs, self._columns = ("g", *responses), list(map(source.outputs.index, responses))
 
     def run(self, x: Floats) -> Floats:
-        responses = self._model.run(x)
+        return self.combine(x, self.source.run(x))
+
+    def combine(self, x: Floats, outputs: Floats) -> Floats:
+        responses = outputs[:, self._columns]
         g = self._formula(self._values(x, responses.T))
         return np.column_stack([np.broadcast_to(g, len(x)), responses])

@@ -35,8 +35,13 @@ def substitute(text: str, replacements: Mapping[str, str]) -> str:
         name = canonical_name(token.text)
         if token.kind == "name" and following.kind != "(" and name in replacements:
             before, after = text[: token.position], text[token.position + len(token.text) :]
-            bare = not (before + after).strip()
-            text = replacements[name] if bare else f"{before}({replacements[name]}){after}"
+            new = replacements[name]
+            enclosed = before.rstrip()[-1:] in "(," and after.lstrip()[:1] in "),"
+            text = (
+                before
+                + (new if enclosed or new.replace(".", "").isdecimal() else f"({new})")
+                + after
+            )
     return text
 
 

@@ -67,6 +67,8 @@ def _best_of_population(
     kept = rng.random(len(belief.u)) < size * belief.weights
     u, values = belief.u[kept], belief.values[:, kept]
     deviation = belief.deviation(values) + 1e-12 * np.abs(values[0]) + 1e-300
+    for point in runs.pending:  # a run will remove most of the doubt around it
+        deviation *= 1e-6 - np.expm1(-np.sum((u - point) ** 2, axis=1) / (0.5 * len(point)))
     wanted = runs.failed().allowed(u) & (cdist(u, runs.u).min(axis=1) > _LEAST_GAP)
     if not wanted.any():
         return Choice(disputed_point(belief, runs, rng), True)

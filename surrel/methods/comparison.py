@@ -1,9 +1,10 @@
 """Several methods on one problem, with the same seeds, first design and paid runs."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ import numpy as np
 from surrel._arrays import Floats
 from surrel._checks import whole_number
 from surrel.errors import InputError
-from surrel.evaluation.evaluator import PaidRuns
+from surrel.evaluation.supply import Supply
+from surrel.methods.facilities import Folder, default_batch, open_supply
 from surrel.methods.options import checked_options
 from surrel.methods.problem import Problem
 from surrel.methods.result import Result, Step, plain
@@ -76,6 +78,9 @@ def compare(
     methods: Sequence[Any] = DEFAULT_METHODS,
     *,
     repeats: int = 1,
+    out: Folder | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
     threads: int | None = None,
     progress: Callable[[str, Step], None] | None = None,
     **settings: Any,
@@ -91,24 +96,28 @@ def compare(
         raise InputError("methods must list at least one, as in mggp,kriging.")
     chosen = [checked_options(m, **settings) for m in methods]
     labels = _labels([options.name for options in chosen])
-    paid, analyses = PaidRuns(), []
-    for repeat in range(whole_number("repeats", repeats, 1, MOST_REPEATS)):
-        for label, options in zip(labels, chosen, strict=True):
-            seeded = replace(options, seed=options.seed + repeat)
+    seeds = range(whole_number("repeats", repeats, 1, MOST_REPEATS))
+    with open_supply(problem, out, workers, scheduler, shared=True) as supply:
+        analyses, batch = [], default_batch(supply, workers)
+        for repeat, (label, options) in product(seeds, zip(labels, chosen, strict=True)):
+            seeded = replace(options, seed=options.seed + repeat).with_batch(batch)
             heard = partial(progress, f"{label}, seed {seeded.seed}") if progress else None
-            analyses.append((label, Analysis(problem, seeded, threads, heard, paid)))
-    trials = []
-    for label, analysis in analyses:
-        start = time.perf_counter()
-        result = replace(analysis.run(), method=label)
-        seconds = time.perf_counter() - start - analysis.evaluator.model_seconds
-        trials.append(Trial(result=result, seconds=seconds))
-        if result.status == Stop.INTERRUPTED:
-            break
+            analyses.append((label, Analysis(problem, seeded, threads, heard, supply)))
+        trials = list(_trials(analyses, supply))
+    pool = {key: values[0] for _, a in analyses for key, values in a.evaluator.cache.items()}
     return Comparison(
-        trials=tuple(_tested(t, a, paid) for t, (_, a) in zip(trials, analyses, strict=False)),
+        trials=tuple(_tested(t, a, pool) for t, (_, a) in zip(trials, analyses, strict=False)),
         paid_calls=sum(trial.result.calls - trial.result.reused for trial in trials),
     )
+
+
+def _trials(analyses: Sequence[tuple[str, Analysis]], supply: Supply) -> Iterator[Trial]:
+    for label, analysis in analyses:
+        start = time.perf_counter() - supply.seconds
+        result = replace(analysis.run(), method=label)
+        yield Trial(result=result, seconds=time.perf_counter() - supply.seconds - start)
+        if result.status == Stop.INTERRUPTED:
+            return
 
 
 def _labels(names: Sequence[str]) -> list[str]:
@@ -118,13 +127,12 @@ def _labels(names: Sequence[str]) -> list[str]:
     ]
 
 
-def _tested(trial: Trial, analysis: Analysis, paid: PaidRuns) -> Trial:
-    predict = analysis.latest.predict if analysis.latest else None
+def _tested(trial: Trial, analysis: Analysis, pool: dict[bytes, float]) -> Trial:
+    predict, seen = analysis.latest.predict if analysis.latest else None, analysis.evaluator.cache
     unseen = [
-        (np.frombuffer(key), values[0, 0])
-        for key, (values, _) in paid.items()
-        if predict and np.isfinite(values).all() and not analysis.evaluator.has_run(key)
-    ][:_MOST_UNSEEN]
+        (np.frombuffer(key), g) for key, g in pool.items() if key not in seen and np.isfinite(g)
+    ]
+    unseen = unseen[:_MOST_UNSEEN]
     if predict is None or len(unseen) < _FEWEST_UNSEEN:
         return trial
     x, g = map(np.array, zip(*unseen, strict=True))

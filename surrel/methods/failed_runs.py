@@ -17,16 +17,16 @@ from surrel.sampling.probability import find_failures
 _BESIDE = 0.02
 # A point is unknown unless a good run is this many times nearer than the nearest failed one.
 _CAUTION = 1.5
-_SAMPLE_SIZE = 8192
+_SAMPLE_SIZE, _LIKELY_POINTS = 8192, 32
 
 
 @dataclass(frozen=True, eq=False)
 class Unknown:
-    """How much of Pf the unknown region could remove or add, and the run that would tell most."""
+    """How much of Pf the unknown region could remove or add, and the runs that tell most."""
 
     less: float = 0.0
     more: float = 0.0
-    probe: Floats | None = None
+    probes: tuple[Floats, ...] = ()
 
 
 class FailedRuns:
@@ -57,14 +57,19 @@ class FailedRuns:
             return Unknown()
         failing = belief.g(u) <= 0.0
         less, more = (_upper_estimate(weights[side]) for side in (failing, ~failing))
-        return Unknown(less, more, self._probe(u[resample(weights, 1, rng)], rng))
+        likely = u[resample(weights, _LIKELY_POINTS, rng)]
+        culprits = cdist(likely, self._failed).argmin(axis=1)
+        _, firsts, blame = np.unique(culprits, return_index=True, return_counts=True)
+        worst_first = firsts[np.argsort(-blame, kind="stable")]
+        return Unknown(
+            less, more, tuple(self._probe(likely[i], culprits[i], rng) for i in worst_first)
+        )
 
-    def _probe(self, likely: Floats, rng: np.random.Generator) -> Floats:
+    def _probe(self, likely: Floats, culprit: int, rng: np.random.Generator) -> Floats:
         """Beside the failed run that makes this point unknown; or, if that was tried, the point."""
-        culprit = int(cdist(likely, self._failed).argmin())
         if self._tries[culprit] > 1:
-            return np.asarray(likely[0])
-        step = rng.standard_normal(likely.shape[1])
+            return likely
+        step = rng.standard_normal(len(likely))
         return np.asarray(self._failed[culprit] + _BESIDE * step / np.linalg.norm(step))
 
 

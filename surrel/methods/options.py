@@ -1,7 +1,7 @@
 """The methods on offer and the settings of a run. Light enough to check before anything loads."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from surrel._checks import finite_number, whole_number
@@ -34,9 +34,11 @@ METHODS = {
 DEFAULT_METHOD = "mggp"
 DEFAULT_SEED = 0
 DEFAULT_TOLERANCE = 0.05
+# Large batches would spend the usual budget in too few rounds to learn from.
+_ROUNDS_GRANTED = 8
 _CALLS_PER_SAMPLE = {"line-sampling": 40}
 _SAMPLERS = ("line-sampling", "ispml", "isf", "crowding")
-MOST_CHECKS, MOST_GENES = 100_000, 200
+MOST_CHECKS, MOST_GENES, MOST_BATCH = 100_000, 200, 128
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,13 @@ class Options:
     search: str
     family: str
     genetic: Mapping[str, Any] | None
+    batch: int | None
+    reuse: bool
+    on_failure: str
+
+    def with_batch(self, default: int) -> "Options":
+        wanted = self.batch is None and default > 1 and self._uses()["batch"]
+        return replace(self, batch=min(default, MOST_BATCH)) if wanted else self
 
     @property
     def name(self) -> str:
@@ -73,6 +82,7 @@ class Options:
         if self.max_calls:
             return self.max_calls
         usual = (LEARNING if self.on_surrogate else self.kind).default_calls
+        usual += _ROUNDS_GRANTED * max((self.batch or 1) - 8, 0)
         if self.kind is SEARCHING:
             return usual + (self.samples or 0) * _CALLS_PER_SAMPLE.get(self.name, 1)
         return usual + self.verify * (self.kind is LEARNING)
@@ -95,6 +105,9 @@ class Options:
             "search": self.kind is SEARCHING,
             "family": self.name == "isf",
             "genetic": self.name in ("ispml", "isf", "crowding"),
+            "batch": self.kind is LEARNING or self.on_surrogate,
+            "reuse": self.kind is LEARNING or self.on_surrogate,
+            "on_failure": True,
         }
 
 
@@ -109,7 +122,12 @@ def checked_options(
     search: object = "model",
     family: object = "skewed",
     genetic: Any = None,
+    batch: object = None,
+    reuse: object = False,
+    on_failure: object = "unknown",
 ) -> Options:
+    if not isinstance(reuse, bool):
+        raise InputError(f"reuse must be true or false, without quotes, not {repr(reuse)[:60]}.")
     share = finite_number("tolerance", tolerance)
     if not 0.0 < share < 1.0:
         raise InputError(f"tolerance must lie between 0 and 1, not {share:g}. For 5%, give 0.05.")
@@ -126,6 +144,9 @@ def checked_options(
         search=_choice("search", search, ("model", "surrogate")),
         family=_choice("family", family, ("skewed", "normal")),
         genetic=genetic,
+        batch=None if batch is None else whole_number("batch", batch, 1, MOST_BATCH),
+        reuse=reuse,
+        on_failure=_choice("on_failure", on_failure, ("unknown", "retry", "stop", "fail")),
     )
     try:
         checked_settings({} if genetic is None else genetic)

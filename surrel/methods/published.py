@@ -49,8 +49,8 @@ _CAUTION = (
 
 def analyse(task: Task) -> Iterator[Finding]:
     runs, d, seed = Runs(task, whole=True), task.inputs.dimension, int(task.rng.integers(2**63))
-    while len(runs) < max(_LEAST_POINTS, _POINTS_PER_VARIABLE * d):  # step 1
-        runs.add(task.rng.standard_normal(d))
+    while missing := max(_LEAST_POINTS, _POINTS_PER_VARIABLE * d) - len(runs):  # step 1
+        runs.add(task.rng.standard_normal((max(min(missing, task.evaluator.remaining), 1), d)))
     last_pf, fruitless, state = 0.0, 0, None
     while True:
         fitted, validation = _fit(task, runs, last_pf)  # steps 2 to 4
@@ -67,7 +67,7 @@ def analyse(task: Task) -> Iterator[Finding]:
             return
         state = _next_point(task, runs, belief, state)  # step 6
         # After a failed run the data are the same, and so would be the next estimate.
-        last_pf = finding.pf if runs.add(state) else 0.0
+        last_pf = finding.pf if np.isfinite(runs.add(state[None])[0]) else 0.0
 
 
 def _fit(task: Task, runs: Runs, pf: float) -> tuple[Formulas, Metrics]:

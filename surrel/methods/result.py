@@ -55,6 +55,8 @@ class Result:
 
 def summary_rows(result: Result) -> list[tuple[str, str]]:
     calls = f"{result.calls:,}"
+    if result.reused:
+        calls += f" ({result.reused:,} from earlier runs)"
     if result.failed_calls:
         calls += f" ({result.failed_calls:,} failed)"
     rows = [
@@ -85,7 +87,7 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
         for name, by in result.sensitivities.items()
     ]
     rows += _listed("Drivers", drivers)
-    return rows + [("Warning", warning) for warning in result.warnings]
+    return rows + [("Warning", text.replace("\n", "\n" + " " * 10)) for text in result.warnings]
 
 
 def _point(x: dict[str, float], result: Result) -> str:

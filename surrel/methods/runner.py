@@ -12,7 +12,11 @@ from surrel._arrays import Floats
 from surrel._checks import whole_number
 from surrel._threads import default_threads
 from surrel.errors import InputError, ModelError
-from surrel.evaluation.evaluator import BudgetSpent, Evaluator, PaidRuns
+from surrel.evaluation.evaluator import HOPELESS_RUNS, BudgetSpent, Evaluator
+from surrel.evaluation.identity import digest
+from surrel.evaluation.journal import Journal
+from surrel.evaluation.supply import Supply
+from surrel.methods.facilities import Folder, checked_problem, default_batch, open_supply
 from surrel.methods.options import (
     DEFAULT_METHOD,
     DEFAULT_SEED,
@@ -24,6 +28,7 @@ from surrel.methods.problem import Problem
 from surrel.methods.result import Result, Step
 from surrel.methods.task import Drivers, Finding, Stop, Task
 
+_MOST_REUSED, _FARTHEST_REUSED = 300, 10.0
 _ADVICE = {
     Stop.BUDGET: "The budget of {calls:,} calls ran out before Pf was within the tolerance. "
     "Raise max_calls.",
@@ -33,7 +38,8 @@ _ADVICE = {
     Stop.ROUGH: "Pf could not be sampled to within the tolerance. Raise tolerance, or samples if "
     "that is set.",
     Stop.FAILED_RUNS: "The model gives no value where it matters, so the interval stays wide. "
-    "Make it return a number there, a negative one if the structure has failed.",
+    "Make it return a number there, a negative one if the structure has failed, or "
+    "set on_failure.",
     Stop.REFUTED: "The verification runs show that the surrogate is wrong by more than it knew, "
     "and the interval now rests on them. Raise verify, or use 'subset' if the model is cheap.",
 }
@@ -52,6 +58,12 @@ def run(
     search: str = "model",
     family: str = "skewed",
     genetic: Mapping[str, Any] | None = None,
+    batch: int | None = None,
+    reuse: bool = False,
+    on_failure: str = "unknown",
+    out: Folder | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
     threads: int | None = None,
     progress: Callable[[Step], None] | None = None,
 ) -> Result:
@@ -66,11 +78,42 @@ def run(
     formula. For the methods that search for design points, `samples` fixes the sample size,
     `search="surrogate"` searches the MGGP surrogate, `family="normal"` gives `isf` normal
     densities, and `genetic` holds settings of the genetic algorithm.
+
+    With `out`, each run of the model is kept in a journal in that folder, and the same call resumes
+    from it; `reuse` starts from all of its runs. The model runs on `workers` processes, or on the
+    Dask cluster at `scheduler`, in a `batch` of one run for each. `on_failure` is "unknown",
+    "retry", "stop" or "fail".
     """
     options = checked_options(
-        method, seed, max_calls, tolerance, verify, max_genes, samples, search, family, genetic
-    )
-    return Analysis(problem, options, threads, progress).run()
+        method, seed, max_calls, tolerance, verify, max_genes, samples, search, family, genetic,
+        batch, reuse, on_failure,
+    )  # fmt: skip
+    check_size(problem, options)
+    with open_supply(problem, out, workers, scheduler) as supply:
+        options = options.with_batch(default_batch(supply, workers))
+        return Analysis(problem, options, threads, progress, supply).run()
+
+
+def check_size(problem: Problem, options: Options) -> None:
+    limit, d = options.most_variables, checked_problem(problem)._inputs.dimension
+    if limit and d > limit:
+        raise InputError(
+            f"variables: {options.name} takes at most {limit}, not {d}. "
+            "Make the least important ones constants, or use the method 'subset'."
+        )
+
+
+def _paid_points(problem: Problem, options: Options, supply: Supply) -> Floats:
+    """The journal's runs that these distributions can reach: the latest, if there are too many."""
+    inputs = problem._inputs
+    if not options.reuse or "reuse" in options.unused() or not isinstance(supply.store, Journal):
+        return np.empty((0, inputs.dimension))
+    shape = inputs.to_physical(np.outer([-2.0, 0.5, 2.0], np.ones(inputs.dimension)))
+    analysis = digest(shape, problem._text, inputs.constants, options.name, options.seed)
+    x = supply.store.paid_before(analysis)
+    with np.errstate(all="ignore"):
+        x = x[np.abs(inputs.to_standard(x)).max(axis=1, initial=0.0) <= _FARTHEST_REUSED]
+    return x[::-1][: min(_MOST_REUSED, 3 * (options.max_calls or _MOST_REUSED * 2) // 4)][::-1]
 
 
 class Analysis:
@@ -82,22 +125,23 @@ class Analysis:
         options: Options,
         threads: int | None,
         progress: Callable[[Step], None] | None,
-        paid: PaidRuns | None = None,
+        supply: Supply,
     ) -> None:
-        if not isinstance(problem, Problem):
-            raise InputError(f"problem must be a surrel.Problem, not {type(problem).__name__}.")
-        limit, d = options.most_variables, problem._inputs.dimension
-        if limit and d > limit:
-            raise InputError(
-                f"variables: {options.name} takes at most {limit}, not {d}. "
-                "Make the least important ones constants, or use the method 'subset'."
-            )
+        check_size(problem, options)
         self._threads = (
             default_threads() if threads is None else whole_number("threads", threads, 1)
         )
         self._inputs, self._options, self._progress = problem._inputs, options, progress
-        self._modes = problem._modes
-        self.evaluator = Evaluator(problem._model, options.budget, self._on_run, paid)
+        # A run that counts as a structural failure has no responses to learn from.
+        self._modes = None if options.on_failure == "fail" else problem._modes
+        self._paid, self._notes = _paid_points(problem, options, supply), problem._warnings()
+        if options.reuse and not len(self._paid) and "reuse" not in options.unused():
+            self._notes.append("reuse found no earlier runs of this model in the journal.")
+        budget = options.budget + (0 if options.max_calls else len(self._paid))
+        patience = max(HOPELESS_RUNS, (options.batch or 1) + 1)
+        self.evaluator = Evaluator(
+            problem._model, budget, self._on_run, supply, options.on_failure, patience
+        )
         self.latest: Finding | None = None
         self._history: list[Step] = []
         self._watched = np.flatnonzero(self._inputs.meant_positive).tolist()
@@ -106,7 +150,9 @@ class Analysis:
     def run(self) -> Result:
         options, stop = self._options, Stop.BUDGET
         rng = np.random.default_rng(options.seed)
-        task = Task(self._inputs, self.evaluator, rng, options, self._threads, self._modes)
+        task = Task(
+            self._inputs, self.evaluator, rng, options, self._threads, self._modes, paid=self._paid
+        )
         try:
             method = import_module(f"{__package__}.{options.kind.module}")
             for finding in method.analyse(task):
@@ -117,7 +163,7 @@ class Analysis:
         except KeyboardInterrupt:
             stop = Stop.INTERRUPTED
         if stop != Stop.INTERRUPTED and self.evaluator.failed_calls == self.evaluator.calls > 0:
-            raise ModelError(f"The limit state gave no value: {self.evaluator.first_failure}.")
+            raise ModelError(f"The limit state gave no value: {self.evaluator.first_failure}")
         return self._result(stop)
 
     def _on_run(self, x: Floats, _values: Floats) -> None:
@@ -126,9 +172,9 @@ class Analysis:
             self._went_negative += [self._inputs.names[j] for j in negative]
             self._watched = [j for j in self._watched if j not in negative]
         if self._progress:
-            self._progress(self._step())
+            self._progress(self.step())
 
-    def _step(self) -> Step:
+    def step(self) -> Step:
         calls, latest = self.evaluator.calls, self.latest
         if latest is None or math.isnan(latest.pf):
             return Step(calls, None, None)
@@ -137,7 +183,7 @@ class Analysis:
 
     def _record(self, finding: Finding) -> None:
         self.latest = finding
-        step = self._step()
+        step = self.step()
         if self._history and self._history[-1].calls == step.calls:
             self._history.pop()
         self._history += [] if step.pf is None else [step]
@@ -145,7 +191,7 @@ class Analysis:
             self._progress(step)
 
     def _result(self, stop: Stop) -> Result:
-        step, evaluator = self._step(), self.evaluator
+        step, evaluator = self.step(), self.evaluator
         beta = math.nan if step.pf is None else float(-ndtri(step.pf)) + 0.0
         return Result(
             pf=step.pf,
@@ -175,12 +221,19 @@ class Analysis:
         calls = evaluator.budget if stop == Stop.BUDGET else evaluator.calls
         warnings = [_ADVICE[stop].format(calls=calls)] if stop in _ADVICE else []
         warnings += self.latest.warnings if self.latest else ()
+        warnings += self._notes
         for key in self._options.unused():
             warnings.append(f"{key} does not apply to {self._options.name}, and was left out.")
         if evaluator.failed_calls:
+            counted = self._options.on_failure == "fail"
+            effect = (
+                "count as structural failures"
+                if counted
+                else "the interval allows for either outcome there"
+            )
             warnings.append(
-                f"{evaluator.failed_calls:,} of {evaluator.calls:,} runs gave no value, and the "
-                f"interval allows for either outcome there. The first: {evaluator.first_failure}."
+                f"{evaluator.failed_calls:,} of {evaluator.calls:,} runs gave no value, and "
+                f"{effect}. The first: {evaluator.first_failure}"
             )
         if self._went_negative:
             warnings.append(

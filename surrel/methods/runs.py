@@ -1,5 +1,6 @@
 """The true runs that a surrogate method has paid for."""
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -23,18 +24,27 @@ class Runs:
 
     def __init__(self, task: Task, whole: bool = False) -> None:
         self._task, self._system = task, None if whole else task.system
-        self._u = self._x = np.empty((0, task.inputs.dimension))
+        self._predicted: list[float] = []
+        self._u = self._x = self.pending = np.empty((0, task.inputs.dimension))
         self._outputs = np.empty((0, len(task.evaluator.outputs)))
 
-    def add(self, u: Floats) -> bool:
-        """Run the model at one point, and say whether it gave a value.
-
-        One at a time, a crash or Ctrl-C costs only that run.
-        """
-        x = self._task.inputs.to_physical(u[None])
-        self._outputs = np.vstack([self._outputs, self._task.evaluator(x)])
+    def add(self, u: Floats, x: Floats | None = None) -> Floats:
+        """Run the model at some points. Returns their g, which is NaN where it gave none."""
+        # Point by point, so that no last digit depends on how many were converted together.
+        x = np.vstack([self._task.inputs.to_physical(row[None]) for row in u]) if x is None else x
+        outputs = self._task.evaluator(x, singly=True)
         self._u, self._x = np.vstack([self._u, u]), np.vstack([self._x, x])
-        return bool(self._good[-1])
+        self._outputs = np.vstack([self._outputs, outputs])
+        return outputs[:, 0]
+
+    def with_pending(self, u: Floats, predicted: float) -> "Runs":
+        """For planning: a copy whose `u` and `g` hold one more point, not yet run."""
+        planned = copy.copy(self)
+        planned.pending, planned._predicted = (
+            np.vstack([self.pending, u]),
+            [*self._predicted, predicted],
+        )
+        return planned
 
     def __len__(self) -> int:
         return int(self._good.sum())
@@ -45,7 +55,7 @@ class Runs:
 
     @property
     def u(self) -> Floats:
-        return self._u[self._good]
+        return np.vstack([self._u[self._good], self.pending])
 
     @property
     def x(self) -> Floats:
@@ -59,7 +69,8 @@ class Runs:
     @property
     def g(self) -> Floats:
         """On the scale that the surrogate predicts."""
-        return self.balanced.g(self.x, self.responses) if self._system else self.responses[0]
+        known = self.balanced.g(self.x, self.responses) if self._system else self.responses[0]
+        return np.r_[known, self._predicted]
 
     @cached_property
     def balanced(self) -> Balanced:

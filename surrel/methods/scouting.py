@@ -64,6 +64,11 @@ class Scouting:
         gaps = cdist(u, runs.u).min(axis=1) * (runs.failed().allowed(u) & (belief.g(u) > 0.0))
         return np.asarray(u[gaps.argmax()]) if gaps.max() > _HOLE else None
 
+    def expect(self, scouted: bool, hole: bool) -> None:
+        """For planning a batch: take a run as done, and as no surprise."""
+        self._quiet, self._quiet_holes = self._quiet + scouted, self._quiet_holes + hole
+        self.follow_up = None
+
     def note(self, error: float) -> None:
         """Note any run's miss, in standard deviations."""
         self._all_exact &= not abs(error) > _EXACT
@@ -73,7 +78,7 @@ class Scouting:
         surprised = predicted > 0.0 and g < _MARGIN_KEPT * predicted and error < -SURPRISE
         self._quiet = 0 if surprised else self._quiet + int(np.isfinite(g) and not hole)
         # One far failure says that a mode exists, but not where it begins.
-        self.follow_up = _STEP_INWARD * point if surprised and g <= 0.0 else None
+        self.follow_up = _STEP_INWARD * point if surprised and g <= 0.0 else self.follow_up
         if hole:
             self._quiet_holes += not error < -SURPRISE
         else:

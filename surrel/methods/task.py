@@ -40,6 +40,16 @@ class Task:
     threads: int
     modes: Modes | None  # known for a system, and for a formula that joins several
     reserved: int = 0  # calls of the budget that the learning loop must leave
+    paid: Floats = field(default_factory=lambda: np.empty(0))  # physical points to start from
+
+    @property
+    def batch(self) -> int:
+        return self.options.batch or 1
+
+    @property
+    def remaining(self) -> int:
+        """The calls that are left for learning."""
+        return max(self.evaluator.remaining - self.options.verify - self.reserved, 0)
 
     @property
     def system(self) -> Modes | None:
@@ -50,9 +60,9 @@ class Task:
     def tolerance(self) -> float:
         return self.options.tolerance
 
-    def limit_state(self, u: Floats) -> Floats:
+    def limit_state(self, u: Floats, singly: bool = False) -> Floats:
         """The true g at points in standard normal space; NaN for a failed run."""
-        return self.evaluator(self.inputs.to_physical(u))[:, 0]
+        return self.evaluator(self.inputs.to_physical(u), singly)[:, 0]
 
 
 @dataclass(frozen=True)

@@ -82,7 +82,7 @@ def _check(task: Task, belief: Belief, runs: Runs, width: float) -> _Outcome:
     chance = _chances(strata, count)
     chosen = _systematic(chance, distance, count, task.rng)
     u, distance, stands_for = u[chosen], distance[chosen], weights[chosen] / chance[chosen]
-    g = np.concatenate([task.limit_state(point[None]) for point in u])
+    g = task.limit_state(u, singly=True)
     error = np.where(np.isnan(g), 0.0, 1.0 * (g <= 0.0) - (distance <= 0.0))
     near = np.abs(distance) <= _SURPRISE_FACTOR * width
     typical = np.median(stands_for[near] if near.any() else stands_for)

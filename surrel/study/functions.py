@@ -10,7 +10,10 @@ from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 
+import cloudpickle
+
 from surrel.errors import InputError, ModelError, suggestion
+from surrel.evaluation.identity import digest, local_sources
 
 
 def load_function(reference: str, folder: Path) -> Callable[..., object]:
@@ -37,7 +40,31 @@ def load_function(reference: str, folder: Path) -> Callable[..., object]:
     if not callable(function):
         offered = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
         raise InputError(f"'{source}' has no function '{name}'. {suggestion(name, offered)}")
-    return function
+    return _Loaded(function, name, module, Path(beside))
+
+
+class _Loaded:
+    """A function that knows its source files. Those beside the study travel with it to workers."""
+
+    def __init__(
+        self, function: Callable[..., object], name: str, module: ModuleType, beside: Path
+    ) -> None:
+        self.__wrapped__ = function
+        file = Path(getattr(module, "__file__", None) or "")
+        depth = module.__name__.count(".") + (file.name == "__init__.py")
+        root = file.parents[depth] if file.is_file() else beside
+        package = module.__name__.partition(".")[0]
+        sources = (
+            local_sources(file, root, None if root == beside else package) if file.is_file() else {}
+        )
+        self.surrel_source = digest(name, sorted(sources.values()) or module.__name__)
+        if root == beside:
+            for loaded in list(sys.modules.values()):
+                if Path(getattr(loaded, "__dict__", {}).get("__file__") or "") in sources:
+                    cloudpickle.register_pickle_by_value(loaded)
+
+    def __call__(self, /, **values: object) -> object:
+        return self.__wrapped__(**values)
 
 
 def _import_file(path: Path) -> ModuleType:

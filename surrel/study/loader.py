@@ -3,13 +3,13 @@
 import inspect
 import os
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from surrel.errors import InputError, ModelError, suggestion
+from surrel.errors import InputError, suggestion, within
+from surrel.evaluation.outside import Command, External
 from surrel.methods.options import checked_options
 from surrel.methods.problem import Problem
 from surrel.study.functions import load_function
@@ -21,6 +21,10 @@ FORMAT_VERSION = 1
 
 _SECTIONS = (
     "format_version", "title", "variables", "constants", "correlation", "limit_state", "analysis",
+)  # fmt: skip
+_LIMIT_STATE_KEYS = (
+    "formula", "python", "vectorized", "command", "templates", "outputs", "timeout", "external",
+    "depends_on",
 )  # fmt: skip
 _FAMILIES: dict[str, Callable[..., Distribution]] = {
     name: getattr(families, name)
@@ -51,24 +55,16 @@ class Study:
 def load_study(path: str | os.PathLike[str]) -> Study:
     """Read and check a study file. A Python model that it names is imported, and so runs."""
     file = Path(path)
-    with _within(str(file)):
+    with within(str(file)):
         content = read_toml(file)
         _check_version(content.get("format_version", FORMAT_VERSION))
         _check_keys(content, _SECTIONS)
-        with _within("analysis"):
+        with within("analysis"):
             settings = _table(content.get("analysis", {}))
             _check_keys(settings, inspect.signature(checked_options).parameters)
             analysis = asdict(checked_options(**{k: _number(k, v) for k, v in settings.items()}))
         title = _text(content.get("title", file.stem), "title")
         return Study(title, _problem(content, file.parent), analysis)
-
-
-@contextmanager
-def _within(place: str) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, ModelError) as error:
-        raise type(error)(f"{place}: {error}") from error.__cause__
 
 
 def _check_version(version: object) -> None:
@@ -112,16 +108,16 @@ def _problem(content: Mapping[str, Any], folder: Path) -> Problem:
             raise InputError(
                 f"[{section}] is missing. 'surrel example tie_rod' writes a model file."
             )
-    with _within("variables"):
+    with within("variables"):
         stated = _table(content["variables"])
     variables = {}
     for name, table in stated.items():
-        with _within(f"variables.{name[:60]}"):
+        with within(f"variables.{name[:60]}"):
             variables[name] = _variable(table)
-    with _within("constants"):
+    with within("constants"):
         constants = _table(content.get("constants", {}))
     correlation = _correlations(content.get("correlation", []))
-    with _within("limit_state"):
+    with within("limit_state"):
         model = _limit_state(_table(content["limit_state"]), folder)
     return Problem(variables, constants=constants, correlation=correlation, **model)
 
@@ -154,7 +150,7 @@ def _variable(stated: object) -> Distribution:
 def _correlations(stated: object) -> dict[tuple[str, str], float]:
     correlations: dict[tuple[str, str], float] = {}
     for number, entry in enumerate(stated if isinstance(stated, list) else [stated], start=1):
-        with _within(f"correlation {number}"):
+        with within(f"correlation {number}"):
             table = _table(entry)
             _check_keys(table, ("between", "rho"))
             pair = table.get("between")
@@ -169,27 +165,40 @@ def _correlations(stated: object) -> dict[tuple[str, str], float]:
 
 def _limit_state(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """The arguments of `Problem` that describe the model."""
-    if "command" in table:
-        raise InputError(
-            "command models are not supported. Call the program from a Python function."
-        )
-    _check_keys(table, ("formula", "python", "vectorized", "outputs"))
-    vectorized = table.get("vectorized", False)
+    _check_keys(table, _LIMIT_STATE_KEYS)
+    vectorized, depends_on = table.get("vectorized", False), table.get("depends_on", [])
     if not isinstance(vectorized, bool):
         raise InputError(f"vectorized must be true or false, without quotes, not {vectorized!r}.")
-    if "formula" not in table and "python" not in table:
-        raise InputError('give formula = "R - S" or python = "model.py:g".')
-    if "python" in table and "outputs" in table:
-        raise InputError("remove outputs. A Python model names its responses in a dict it returns.")
-    source: object = None
-    if "python" in table:
-        reference = _text(table["python"], "python")
-        with _within("python"):
-            source = load_function(reference, folder)
-    elif "outputs" in table:
-        with _within("outputs"):
-            source = _table(table["outputs"])
-    if "formula" not in table:
-        return {"limit_state": source, "vectorized": vectorized}
-    formula = _text(table["formula"], "formula")
-    return {"limit_state": formula, "responses": source, "vectorized": vectorized}
+    if not isinstance(depends_on, list):
+        raise InputError('depends_on must be a list of files, as in ["mesh.inp"].')
+    files = [folder / _text(file, "depends_on").replace("\\", "/") for file in depends_on]
+    common = {"vectorized": vectorized, "timeout": table.get("timeout"), "depends_on": files}
+    source = _source(table, folder)
+    if "formula" in table:
+        return {"limit_state": _text(table["formula"], "formula"), "responses": source, **common}
+    if source is None or isinstance(source, dict):
+        raise InputError('give formula = "R - S", python = "model.py:g" or a command.')
+    return {"limit_state": source, **common}
+
+
+def _source(table: Mapping[str, Any], folder: Path) -> object:
+    """What gives g or, beside a formula, the responses."""
+    kinds = [kind for kind in ("python", "command", "external") if kind in table]
+    if len(kinds) > 1:
+        raise InputError(f"give only one of {' and '.join(kinds)}.")
+    if "templates" in table and kinds != ["command"]:
+        raise InputError('templates needs a command, as in command = ["ccx", "-i", "beam"].')
+    with within("outputs"):
+        outputs = _table(table["outputs"]) if "outputs" in table else None
+    if not kinds:
+        return outputs
+    if kinds == ["command"]:
+        return Command(table["command"], table.get("templates", []), outputs or {}, folder)
+    if outputs is not None:
+        raise InputError("remove outputs. This model's responses are the formula's other names.")
+    if kinds == ["external"]:
+        name = table["external"]
+        return External() if name is True else External(_text(name, "external"))
+    reference = _text(table["python"], "python")
+    with within("python"):
+        return load_function(reference, folder)

@@ -1,4 +1,4 @@
-"""Read a TOML file as editors and word processors really save it."""
+"""Read text, and TOML, as editors and word processors really save it."""
 
 import codecs
 import re
@@ -33,8 +33,12 @@ _HINTS = (
 )
 
 
+def read_text(path: Path, most_bytes: int) -> str:
+    return re.sub(r"\r+\n?", "\n", _decode(_read(path, most_bytes)))
+
+
 def read_toml(path: Path) -> dict[str, Any]:
-    text = re.sub(r"\r+\n?", "\n", _decode(_read(path)))
+    text = read_text(path, MAX_BYTES)
     try:
         return _parse(text)
     except tomllib.TOMLDecodeError:
@@ -56,15 +60,15 @@ def _parse(text: str) -> dict[str, Any]:
         raise InputError("it nests too deeply, or holds a number too long to read.") from None
 
 
-def _read(path: Path) -> bytes:
+def _read(path: Path, most_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
+            content = file.read(most_bytes + 1)
     except OSError as error:
         hint = "Check the path, or run 'surrel example' for a file to start from."
         raise InputError(f"it cannot be read: {error.strerror}. {hint}") from None
-    if len(content) > MAX_BYTES:
-        raise InputError(f"it is larger than {MAX_BYTES:,} bytes, the limit for a study file.")
+    if len(content) > most_bytes:
+        raise InputError(f"it is larger than {most_bytes:,} bytes, the limit for such a file.")
     return content
 
 

@@ -19,6 +19,7 @@ _GENERATIONS = 30
 _RESTARTS = 3
 # Beyond this many variables or runs, one more run changes little, and the search after it shrinks.
 _USUAL_VARIABLES, _USUAL_RUNS, _LEAST_EFFORT = 30, 200, 0.3
+_USUAL_START, _MOST_EFFORT = 12, 4
 # A formula this close to every run needs no more search, only a check.
 _EXACT_ERROR = 1e-7
 
@@ -69,6 +70,7 @@ class Committee:
         self._islands = [Island(settings, stream) for stream in rng.spawn(_MEMBERS)]
         self._names, self._scaling, self._threads = inputs.names, gene_scaling(inputs), threads
         self._best: Model | None = None
+        self._seen = 0
 
     def fit(self, observations: Observations) -> Formulas:
         x, y, box = observations.x, observations.y, observations.box
@@ -77,7 +79,9 @@ class Committee:
             np.abs(self._best.predict(x) - y).max() <= _EXACT_ERROR * training.spread
         )
         effort = min(_USUAL_VARIABLES / x.shape[1], _USUAL_RUNS / len(y)) if self._best else 1.0
-        effort = min(max(effort, _LEAST_EFFORT), 1.0)
+        # Several new runs at once need about the search that they would have had one by one.
+        news, self._seen = len(y) - (self._seen or 2 * x.shape[1] + _USUAL_START), len(y)
+        effort = min(max(effort, _LEAST_EFFORT), 1.0) * min(max(news, 1), _MOST_EFFORT)
         generations, restarts = round(effort * _GENERATIONS), round(effort * _RESTARTS)
         models = train_islands(
             self._islands, training, generations, 0 if still_exact else restarts, self._threads

@@ -1,0 +1,75 @@
+"""`surrel ask`, `surrel tell` and `surrel journal`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from surrel.cli.run import show_result
+from surrel.cli.session import deliver, open_study, results_folder
+from surrel.cli.terminal import output_diverted, say
+from surrel.errors import InputError, within
+from surrel.evaluation.evaluator import source_of
+from surrel.evaluation.journal import FILE_NAME, JournalFile
+from surrel.methods.exchange import ask, tell
+from surrel.methods.facilities import open_journal
+from surrel.methods.result import describe_estimate, plain
+from surrel.report.result_file import as_json
+from surrel.report.tables import csv_bytes, journal_csv
+from surrel.study.told import number_column, read_told
+
+
+def ask_study(path: Path, overrides: Mapping[str, Any], out: Path | None, json_only: bool) -> bool:
+    """Write the next points or, once none is needed, the result. Flags stay in force."""
+    with output_diverted():
+        study, settings, folder = open_study(path, overrides, out)
+        with within(str(path)):
+            with open_journal(study.problem, folder) as journal:
+                flags = journal.file.note("ask", (journal.file.note("ask") or {}) | dict(overrides))
+            request = ask(study.problem, folder, **settings | flags)
+    if request.result:
+        return show_result(request.result, study.title, folder, json_only)
+    names = [*next(iter(request.points.values())), *request.responses]
+    rows = [
+        [n, *point.values(), *[""] * len(request.responses)] for n, point in request.points.items()
+    ]
+    so_far = describe_estimate(request.so_far.pf, request.so_far.interval)
+    shown = (
+        f"After {request.so_far.calls} runs, Pf is {so_far}.\nRun the {len(rows)} points of "
+        f"{folder / 'points.csv'}, and fill in {', '.join(request.responses)} or 'failed'.\n"
+        f"Then: surrel tell {path} {folder / 'points.csv'}" + (f" --out {out}" if out else "")
+    )
+    files = {"points.csv": csv_bytes([number_column(names), *names], rows)}
+    deliver(as_json(plain(request), study.title) if json_only else shown, files, folder)
+    return True
+
+
+def tell_study(path: Path, table: Path, out: Path | None) -> bool:
+    with output_diverted():
+        study, _, folder = open_study(path, {}, out)
+    problem = study.problem
+    with within(str(path)), open_journal(problem, folder) as journal:
+        names = problem._inputs.names
+        asked = {
+            n: dict(zip(names, x.tolist(), strict=True)) for n, x in journal.requests().items()
+        }
+    told = read_told(table, asked, source_of(problem._model).outputs)
+    if not told:
+        raise InputError(f"{table}: no row has a result. Fill in its last columns, and save it.")
+    news = tell(problem, folder, told)
+    say(
+        f"Took {len(told)} results, {news} of them new. Next: surrel ask {path}"
+        + (f" --out {out}" if out else "")
+    )
+    return True
+
+
+def export_journal(path: Path, out: Path | None) -> bool:
+    folder = path if path.is_dir() and not out else results_folder(path, out)
+    if not (folder / FILE_NAME).is_file():
+        raise InputError(f"{folder} holds no {FILE_NAME}. Give the --out folder of the run.")
+    with JournalFile(folder) as file:
+        records = file.records()
+    failed, versions = sum(bool(r.failure) for r in records), len({r.model for r in records})
+    shown = f"{len(records)} runs, {failed} of them failed, of {versions} version(s) of the model."
+    deliver(shown, {"journal.csv": journal_csv(records)}, folder)
+    return True

@@ -1,0 +1,36 @@
+"""One attempt to run a model, in a form that can travel between processes."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from surrel._arrays import Floats
+from surrel.evaluation.models import Model, RunFailed
+
+NOT_FINITE = "it gave NaN, infinity or a complex number"
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Outcome:
+    values: Floats  # (n, outputs)
+    cause: str | None = None  # why the whole attempt gave nothing
+    seconds: float = 0.0
+    reused: bool = False
+    files: Mapping[str, bytes] = field(default_factory=dict)  # of a failed run on another machine
+
+
+def failure(model: Model, rows: int, cause: str, seconds: float = 0.0) -> Outcome:
+    return Outcome(np.full((rows, len(model.outputs)), np.nan), cause, seconds)
+
+
+def attempt(model: Model, x: Floats) -> Outcome:
+    start = time.perf_counter()
+    try:
+        values = model.run(x)
+    except RunFailed as failed:
+        nothing = np.full((len(x), len(model.outputs)), np.nan)
+        return Outcome(nothing, str(failed), time.perf_counter() - start, files=failed.files)
+    cause = NOT_FINITE if len(x) == 1 and not np.isfinite(values).all() else None
+    return Outcome(values, cause, time.perf_counter() - start)

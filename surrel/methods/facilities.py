@@ -1,0 +1,104 @@
+"""Open what an analysis runs on: its back end, and its journal."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
+from pathlib import Path
+
+from surrel._checks import whole_number
+from surrel.errors import InputError, ModelError
+from surrel.evaluation.backends import Backend, Inline, Threads, in_processes
+from surrel.evaluation.cluster import Cluster
+from surrel.evaluation.command import CommandModel
+from surrel.evaluation.evaluator import source_of
+from surrel.evaluation.journal import Journal, JournalFile
+from surrel.evaluation.models import FormulaModel, FunctionModel
+from surrel.evaluation.outcome import attempt
+from surrel.evaluation.supply import Store, Supply
+from surrel.methods.problem import Problem
+
+Folder = str | os.PathLike[str]
+MOST_WORKERS = 1024
+
+
+def prepare_folder(folder: Folder) -> Path:
+    """Find out before any run is paid for whether the results can be written."""
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(
+            f"{folder}: results cannot be written there ({error.strerror}). "
+            "Choose another folder with --out."
+        ) from None
+    return Path(folder)
+
+
+def checked_problem(problem: object) -> Problem:
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a surrel.Problem, not {type(problem).__name__}.")
+    return problem
+
+
+@contextmanager
+def open_journal(problem: Problem, out: Folder) -> Iterator[Journal]:
+    names, outputs = checked_problem(problem)._inputs.names, source_of(problem._model).outputs
+    identity = problem._identity()
+    with JournalFile(prepare_folder(out)) as file:
+        yield Journal(file, identity, names, outputs)
+
+
+@contextmanager
+def open_supply(
+    problem: Problem, out: Folder | None, workers: int, scheduler: str | None, shared: bool = False
+) -> Iterator[Supply]:
+    """A formula needs no journal. With `shared`, runs are kept in memory even without one."""
+    model, folder = source_of(checked_problem(problem)._model), None if out is None else Path(out)
+    workers = whole_number("workers", workers, 1, MOST_WORKERS)
+    with ExitStack() as stack:
+        store = Store() if shared else None
+        if folder and not isinstance(model, FormulaModel):
+            store = stack.enter_context(open_journal(problem, folder))
+        backend = open_backend(problem, folder, workers, scheduler)
+        try:
+            yield Supply(model, stack.enter_context(closing(backend)), store, folder)
+        except ModelError:
+            if store:
+                store.forgive()
+            raise
+
+
+def open_backend(
+    problem: Problem,
+    folder: Path | None,
+    workers: int,
+    scheduler: str | None,
+    keep_all: bool = False,
+) -> Backend:
+    model, timeout = source_of(problem._model), problem._timeout
+    if isinstance(model, CommandModel):
+        model = model.placed(folder, scheduler is not None, keep_all and scheduler is None)
+    if scheduler is not None:
+        if timeout and not isinstance(model, CommandModel):
+            raise InputError(
+                "timeout: a Python function cannot be stopped on a Dask worker. Remove the "
+                "timeout, or run the model as a command."
+            )
+        return Cluster(model, str(scheduler))
+    if isinstance(model, CommandModel) and workers > 1:
+        return Threads(partial(attempt, model), model.programs.abort, workers)
+    if isinstance(model, FunctionModel) and (workers > 1 or timeout):
+        return in_processes(model, workers, timeout)
+    return Inline(model)
+
+
+def default_batch(supply: Supply, workers: int) -> int:
+    """One run for each worker. A cluster's are counted once and noted, since they come and go."""
+    if workers > 1 or not isinstance(supply.backend, Cluster):
+        return workers
+    if not isinstance(supply.store, Journal):
+        return supply.backend.size
+    noted = supply.store.file.note("cluster batch")
+    return noted or supply.store.file.note("cluster batch", supply.backend.size)

@@ -1,0 +1,39 @@
+"""Tables of runs, as CSV."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+
+from surrel.evaluation.journal import Record
+
+
+def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows([_inert(cell) for cell in row] for row in (header, *rows))
+    # Excel needs the byte-order mark for other than ASCII, and scripts are better off without it.
+    return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def _inert(cell: object) -> object:
+    """Text that a spreadsheet cannot take for a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
+
+
+def journal_csv(records: Sequence[Record]) -> bytes:
+    """Every attempt at every version of the model, numbered in the order they were first used."""
+    versions = {model: i for i, model in enumerate(dict.fromkeys(r.model for r in records), 1)}
+    names = list(dict.fromkeys(name for r in records for name in (*r.point, *r.responses)))
+    rows = (
+        [
+            r.id,
+            versions[r.model],
+            *map((r.point | r.responses).get, names),
+            r.seconds,
+            r.finished,
+            r.failure,
+        ]
+        for r in records
+    )
+    return csv_bytes(
+        ["run number", "model version", *names, "run seconds", "finished at", "failure cause"], rows
+    )
