@@ -43,7 +43,8 @@ def four_branch(folder: Path, seconds: float = 0.0, share: float = 0.0) -> Path:
     variables = [f'{x} = {{ distribution = "normal", mean = 0, std = 1 }}' for x in standard(2)]
     lines = [
         "[variables]", *variables, "[limit_state]",
-        f"command = {json.dumps([*command, str(seconds), str(share)])}", f"timeout = {2 * seconds + 1}",
+        f"command = {json.dumps([*command, str(seconds), str(share)])}",
+        f"timeout = {2 * seconds + 1}",
         "outputs.g = { pattern = '(\\S+)' }",
     ]  # fmt: skip
     (folder / "solver.py").write_text(SOLVER)
@@ -148,14 +149,12 @@ def cantilever(folder: Path) -> Iterator[Row]:
     problem = example("cantilever_ccx", folder)
     ours = surrel.run(problem)
     check = surrel.run(problem, "line-sampling", samples=80, workers=2)
-    assert ours.interval and check.interval
-    measured = "; ".join(
-        "{}: {:.3e} ({:.3e} to {:.3e}) from {} runs".format(
-            r.method, r.pf, *r.interval or (), r.calls
-        )
-        for r in (ours, check)
+    (low, high), (least, most) = (result.interval or (0.0, 0.0) for result in (ours, check))
+    measured = (
+        f"mggp {ours.pf:.3e} ({low:.3e} to {high:.3e}) from {ours.calls} runs; line sampling "
+        f"{check.pf:.3e} ({least:.3e} to {most:.3e}) from {check.calls}"
     )
-    overlap = ours.interval[0] <= check.interval[1] and check.interval[0] <= ours.interval[1]
+    overlap = low <= most and least <= high
     yield "The yielding cantilever", measured, "intervals overlap", overlap
 
 

@@ -199,3 +199,11 @@ def test_too_many_variables_are_refused_before_any_run():
     )
     with pytest.raises(surrel.InputError, match="at most 100, not 101"):
         surrel.run(problem)
+
+
+@pytest.mark.parametrize("method", ["mggp", "kriging"])
+def test_failure_behind_a_dip_that_never_fails_is_found(method):
+    result = surrel.run(
+        Problem(U, "0.05 + (u - 2)^2 * (4.2 - u) / (1 + u^2)"), method, max_calls=60
+    )
+    assert covers(result, norm.sf(max(np.roots([-1, 8.25, -20.8, 16.85]).real)))

@@ -63,6 +63,7 @@ class Planner:
         while True:
             purposes = self.purposes + [planned.purpose for planned in batch]
             point, purpose = self._next(belief, runs, leads, scouting, purposes, settled)
+            point = runs.untried(point)
             batch.append(Planned(point, purpose))
             if len(batch) == size:
                 return batch

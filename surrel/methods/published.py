@@ -65,7 +65,7 @@ def analyse(task: Task) -> Iterator[Finding]:
         yield explained(finding, task, belief)
         if finding.stop:
             return
-        state = _next_point(task, runs, belief, state)  # step 6
+        state = runs.untried(_next_point(task, runs, belief, state))  # step 6
         # After a failed run the data are the same, and so would be the next estimate.
         last_pf = finding.pf if np.isfinite(runs.add(state[None])[0]) else 0.0
 

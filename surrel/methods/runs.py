@@ -14,6 +14,7 @@ from surrel.surrogates.responses import Balanced, balance
 
 # Genes must be defined to at least this many standard deviations, and this far beyond beta.
 _LEAST_REACH, _REACH_BEYOND_BETA, _MOST_REACH = 4.0, 1.5, 9.0
+_SAME, _ASIDE = 1e-9, 0.3
 
 
 class Runs:
@@ -36,6 +37,12 @@ class Runs:
         self._u, self._x = np.vstack([self._u, u]), np.vstack([self._x, x])
         self._outputs = np.vstack([self._outputs, outputs])
         return outputs[:, 0]
+
+    def untried(self, u: Floats) -> Floats:
+        """The point or, if it is known, one nearby. A repeat would never spend the budget."""
+        while np.abs(np.vstack([self._u, self.pending]) - u).max(axis=1).min() < _SAME:
+            u = u + _ASIDE * self._task.rng.standard_normal(len(u))
+        return u
 
     def with_pending(self, u: Floats, predicted: float) -> "Runs":
         """For planning: a copy whose `u` and `g` hold one more point, not yet run."""

@@ -7,6 +7,7 @@ measures the probability, far more precisely for the same effort.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from surrel._arrays import Field, Floats
 from surrel._threads import thread_map
@@ -43,7 +44,7 @@ def find_failures(
     level = subset_simulation(g, d, size, rng, RAREST)
     lowest = level.u[np.argmin(level.g)]
     if level.pf == 0.0:
-        return Search(None, lowest)
+        return Search(_far_failures(g, d, rng), lowest)
     mixture = fit_mixture(level.u, (level.g <= 0.0).astype(float), rng)
     u, weights = mixture.draw(max(_PILOT_SIZE, 4 * size), rng)
     failing = ((fields(u) if fields else g(u)[None]) <= 0.0) * weights
@@ -55,6 +56,19 @@ def find_failures(
     known = (level.g <= 0.0) / np.sum(level.g <= 0.0)
     pooled = np.r_[0.5 * known, shares[0] + 0.5 * shares.mean(axis=0)]
     return Search(fit_mixture(np.vstack([level.u, u]), pooled, rng), lowest)
+
+
+def _far_failures(g: Field, d: int, rng: np.random.Generator) -> Mixture | None:
+    """Levels can end in a dip of g that never fails. Points at every distance see past it."""
+    u = rng.standard_normal((_PILOT_SIZE, d))
+    radii = np.sqrt(d - 1.0 + ndtri(RAREST) ** 2) * rng.random(len(u))
+    u *= (radii / np.linalg.norm(u, axis=1))[:, None]
+    failing = g(u) <= 0.0
+    if not failing.any():
+        return None
+    return fit_mixture(
+        u[failing], np.exp(-0.5 * radii[failing] ** 2) * radii[failing] ** (d - 1), rng
+    )
 
 
 def measure(
