@@ -45,3 +45,10 @@ def test_tables_as_people_save_them(tmp_path, text, encoding):
 def test_what_is_wrong_or_ambiguous_is_named(tmp_path, old, new, message):
     with pytest.raises(InputError, match=f"t.csv: .*{message}"):
         read(tmp_path, CLEAN.replace(old, new))
+
+
+@pytest.mark.parametrize("cell", ["1,290.5", "1.290,5", "1\u00a0290,5", "1290,5"])
+def test_grouped_thousands_are_read_where_they_are_clear(tmp_path, cell):
+    assert read(tmp_path, f"run;tip\n1;{cell}") == {1: {"tip": 1290.5}}
+    with pytest.raises(InputError, match="ambiguous"):
+        read(tmp_path, "run;tip\n1;1.290")

@@ -120,7 +120,7 @@ def compare(
     out: flags.Out = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Run several methods from the same start, for a table and a convergence plot."""
+    """Compare methods from the same start. It gives a table and a convergence plot."""
     given, machine = (
         _given(locals()),
         {"workers": workers, "scheduler": scheduler, "threads": threads},
@@ -137,7 +137,7 @@ def check(
     out: flags.Out = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Validate a study, run its model once at the mean values, and show what was read."""
+    """Validate a study and run it once. It shows what was read at the mean values."""
     from surrel.cli.check import check_study
 
     _finish(lambda: check_study(study, scheduler, out, as_json), as_json)
@@ -155,7 +155,7 @@ def ask(
     out: flags.Out = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Write the next points to run to a CSV file; at the end, give the result."""
+    """Write the next points to run to a CSV file. At the end, it gives the result."""
     given = _given(locals())
     from surrel.cli.exchange import ask_study
 

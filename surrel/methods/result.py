@@ -1,6 +1,7 @@
 """What an analysis returns."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
@@ -117,7 +118,8 @@ def plain(value: Any) -> Any:
     """As lists, dicts and scalars, with None for what is not finite."""
     if is_dataclass(value):
         value = {item.name: getattr(value, item.name) for item in fields(value)}
-    if isinstance(value, dict):
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, tuple | list):
         return [plain(item) for item in value]

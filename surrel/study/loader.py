@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from surrel._checks import whole_number
 from surrel.errors import InputError, suggestion, within
 from surrel.evaluation.outside import Command, External
 from surrel.methods.options import checked_options
@@ -68,7 +69,7 @@ def load_study(path: str | os.PathLike[str]) -> Study:
 
 
 def _check_version(version: object) -> None:
-    if version != FORMAT_VERSION:
+    if whole_number("format_version", version, 1) != FORMAT_VERSION:
         raise InputError(
             f"format_version is {version!r}; this surrel reads {FORMAT_VERSION}. Upgrade surrel."
         )

@@ -87,9 +87,13 @@ def _column(name: str, header: Sequence[str]) -> int | None:
 
 
 def _number(name: str, cell: str, delimiter: str) -> float:
-    text = cell.replace("\u2212", "-")
-    if delimiter != ";" and re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text):
-        raise InputError(f"{name}: {cell!r} is ambiguous. Write 1234 or 1.234.")
+    text = canonical_name(cell).replace("\u2212", "-")
+    # Semicolons come with decimal commas, and then it is the point that may group thousands.
+    if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}[{'.' if delimiter == ';' else ','}]\d{{3}}", text):
+        plain = "1234 or 1,234" if delimiter == ";" else "1234 or 1.234"
+        raise InputError(f"{name}: {cell!r} is ambiguous. Write {plain}, or add a digit.")
+    if grouped := re.fullmatch(r"[-+]?\d{1,3}([., '])\d{3}(\1\d{3})*(?!\1)[.,]\d+", text):
+        text = text.replace(grouped[1], "")
     value = fortran_number(text if "." in text else text.replace(",", "."))
     if value is None:
         raise InputError(
