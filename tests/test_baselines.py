@@ -41,7 +41,7 @@ def test_a_smooth_limit_state_converges(method):
     assert result.pf == pytest.approx(BENT_PF, rel=0.05)
 
 
-@pytest.mark.parametrize(("method", "calls"), [("svm-classifier", 50), ("gplearn", 16)])
+@pytest.mark.parametrize(("method", "calls"), [("svm-classifier", 50), ("gplearn", 14)])
 def test_weaker_surrogates_come_near_and_repeat(method, calls):
     problem = Problem(PLANE, "2.5 - a - b")
     result = surrel.run(problem, method, max_calls=calls)

@@ -80,7 +80,8 @@ def test_a_spent_budget_exits_3_and_earlier_results_are_kept(surrel, tmp_path):
         assert done.stdout.startswith("[bold]rod")
         assert "\x1b" not in done.stdout
     saved = {
-        file.name: strict_json(file.read_text())["calls"] for file in (tmp_path / "a b").iterdir()
+        file.name: strict_json(file.read_text())["calls"]
+        for file in (tmp_path / "a b").glob("*.json")
     }
     assert saved == {"result.1.json": 20, "result.json": 30}
 
@@ -135,7 +136,7 @@ def test_ctrl_c_keeps_the_result_so_far(surrel, tmp_path):
     result = strict_json(done.stdout)
     assert (done.returncode, result["calls"], result["status"]) == (
         3,
-        15,
+        14,
         "not converged: interrupted",
     )
     assert result["pf"] == pytest.approx(0.02275, rel=0.1)

@@ -154,7 +154,7 @@ def test_a_run_without_a_value_can_count_as_structural_failure(method):
         problem, method, on_failure="fail", max_calls=45 if method == "mggp" else None
     )
     assert result.pf == pytest.approx(1 - norm.cdf(2.5) * norm.cdf(2), rel=0.1)
-    assert "count as structural failures" in result.warnings[0]
+    assert "count as structural failures" in result.warnings[-1]
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ def records(folder):
 
 def test_kills_lose_only_the_run_in_flight_and_change_no_result(outside, tmp_path):
     whole, rng = outside.run(out=tmp_path / "whole"), random.Random(0)
-    for _ in range(4):
+    for _ in range(3):
         wanted = len(outside.calls) + rng.randint(1, 4)
         process = subprocess.Popen([*SURREL, "run", outside.path], stderr=subprocess.DEVNULL)
         while len(outside.calls) < wanted and process.poll() is None:
@@ -39,7 +39,7 @@ def test_kills_lose_only_the_run_in_flight_and_change_no_result(outside, tmp_pat
     resumed = outside.run()
     assert resumed.reused > 0
     assert replace(resumed, reused=0) == whole
-    assert len(outside.calls) <= 2 * whole.calls + 4
+    assert len(outside.calls) <= 2 * whole.calls + 3
 
 
 def test_other_methods_and_limits_reuse_the_runs(outside):

@@ -29,7 +29,9 @@ def test_python_snippets_pass_their_own_checks(code):
 
 
 def test_the_study_file_in_the_manual_gives_its_pf(tmp_path):
-    (tmp_path / "study.toml").write_text(snippets("toml")[0], "utf-8")
+    (tmp_path / "study.toml").write_text(
+        next(s for s in snippets("toml") if "[variables]" in s), "utf-8"
+    )
     study = surrel.load_study(tmp_path / "study.toml")
     assert surrel.run(study.problem, **study.analysis).pf == pytest.approx(1.505e-3, rel=0.02)
 

@@ -87,7 +87,9 @@ def test_a_spent_budget_is_never_convergence(method, budget):
 
 @pytest.mark.parametrize("method", HONEST)
 def test_failed_runs_are_reported_and_widen_the_interval(method):
-    result = surrel.run(Problem(U, lambda u: math.nan if u > 3 else 2 - u), method)
+    result = surrel.run(
+        Problem(U, lambda u: math.nan if u > 3 else 2 - u), method, max_calls=50_000
+    )
     assert result.failed_calls > 0
     assert any("gave no value" in warning for warning in result.warnings)
     assert result.interval[0] <= 0.02140 < 0.02275 <= result.interval[1] < 0.03
@@ -95,7 +97,11 @@ def test_failed_runs_are_reported_and_widen_the_interval(method):
 
 @pytest.mark.parametrize("method", ALL)
 def test_a_model_that_raises_where_it_fails_is_not_called_safe(method):
-    result = surrel.run(Problem(PLANE, lambda a, b: 0.5 + math.sqrt(2 - a)), method)
+    result = surrel.run(
+        Problem(PLANE, lambda a, b: 0.5 + math.sqrt(2 - a)),
+        method,
+        max_calls=24 if "mggp" in method else None,
+    )
     assert not result.converged
     assert result.interval[1] >= 0.02
     assert "ValueError" in " ".join(result.warnings)

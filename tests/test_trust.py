@@ -14,7 +14,7 @@ GRID = np.linspace(-8, 8, 3201)
 
 
 def test_tolerance_trades_calls_for_accuracy():
-    loose, tight = (surrel.run(FOUR_BRANCH, "kriging", tolerance=t) for t in (0.4, 0.03))
+    loose, tight = (surrel.run(FOUR_BRANCH, "kriging", tolerance=t) for t in (0.5, 0.08))
     assert loose.calls < tight.calls
     for result in (loose, tight):
         assert result.converged

@@ -25,7 +25,7 @@ from surrel.sampling.probability import Probability
 from surrel.surrogates.protocol import Surrogate
 
 _SETTLED_STEPS = 2
-_MOST_PROBES = 15
+_LEAST_PROBES, _MOST_PROBES = 6, 15
 _STEPS_WITHOUT_FAILURE = 10
 # The final estimate's coefficient of variation, as a share of the tolerance.
 _SAMPLING_SHARE = 0.04
@@ -116,9 +116,15 @@ class Loop:
         return review.finding(Probability(pf, _SAMPLING_SHARE * tolerance * pf)).within(tolerance)
 
     def _should_probe(self, review: _Review) -> bool:
-        """Whether only failed runs stand in the way, and another look at them may help."""
-        allowed = self._settled_steps and self._planner.purposes.count(Purpose.PROBE) < _MOST_PROBES
-        return bool(allowed) and not self._would_converge(review)
+        """Whether only failed runs stand in the way, and another look at them may help.
+
+        The edge of their region is a guess, so a few probes check it even if Pf could converge.
+        """
+        probes, unknown = self._planner.purposes.count(Purpose.PROBE), review.unknown
+        if not self._settled_steps or probes >= _MOST_PROBES:
+            return False
+        shows = unknown.less + unknown.more > _LEAST_DOUBT * self._task.tolerance * review.belief.pf
+        return (shows and probes < _LEAST_PROBES) or not self._would_converge(review)
 
     def _judge(self, review: _Review) -> Finding:
         belief, tolerance = review.belief, self._task.tolerance
