@@ -32,7 +32,7 @@ class Unknown:
 class FailedRuns:
     def __init__(self, u: Floats, g: Floats) -> None:
         self._good, failed = u[np.isfinite(g)], u[np.isnan(g)]
-        by_chance = cdist(failed, self._good).min(axis=1, initial=np.inf) < 1.01 * _BESIDE
+        by_chance = cdist(failed, self._good).min(axis=1, initial=np.inf) < 2.02 * _BESIDE
         self._failed = failed[~by_chance]
         self._tries = np.sum(cdist(self._failed, self._failed) < 2.02 * _BESIDE, axis=1)
 
@@ -67,7 +67,8 @@ class FailedRuns:
 
     def _probe(self, likely: Floats, culprit: int, rng: np.random.Generator) -> Floats:
         """Beside the failed run that makes this point unknown; or, if that was tried, the point."""
-        if self._tries[culprit] > 1:
+        # Two failures in a row may still be chance, until some place has failed three times.
+        if self._tries[culprit] > (1 if self._tries.max() > 2 else 2):
             return likely
         step = rng.standard_normal(len(likely))
         return np.asarray(self._failed[culprit] + _BESIDE * step / np.linalg.norm(step))

@@ -25,7 +25,7 @@ from surrel.sampling.probability import Probability
 from surrel.surrogates.protocol import Surrogate
 
 _SETTLED_STEPS = 2
-_LEAST_PROBES, _MOST_PROBES = 6, 15
+_LEAST_PROBES, _MOST_PROBES = 8, 20
 _STEPS_WITHOUT_FAILURE = 10
 # The final estimate's coefficient of variation, as a share of the tolerance.
 _SAMPLING_SHARE = 0.04

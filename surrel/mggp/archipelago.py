@@ -43,7 +43,10 @@ def train_islands(
     for i, island in enumerate(islands):
         for genes in [*starts, *newcomers[i * restarts : (i + 1) * restarts]]:
             island.receive(genes)
-    return thread_map(lambda island: island.train(training, generations), islands, threads)
+    # With the slowest first, the threads end at about the same time.
+    order = sorted(islands, key=lambda island: -island.seconds)
+    models = thread_map(lambda island: island.train(training, generations), order, threads)
+    return [models[order.index(island)] for island in islands]
 
 
 @cache

@@ -1,5 +1,6 @@
 """One population, kept warm while its training data grow."""
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,6 +59,7 @@ class Island:
         self._pool = state.new_pool(self._size, settings.max_genes)
         self._seed = rng.integers(2**63, size=1).astype(np.uint64)
         self._immigrants: list[Genes] = []
+        self.seconds = 0.0  # of the last `train`
 
     def receive(self, genes: Genes) -> None:
         """Let an individual from elsewhere replace one of the worst parents at the next `train`."""
@@ -65,7 +67,7 @@ class Island:
 
     def train(self, training: TrainingSet, generations: int) -> Model:
         """Evolve on these rows, and return the best model."""
-        self._training = training
+        self._training, start = training, time.perf_counter()
         self._work = work = state.new_work(training.data, self.rules, self._pool, self._seed)
         self._settle()
         reassess(self._population, work)
@@ -75,6 +77,7 @@ class Island:
             after = self._best_record()
             if after["error"] < 10 * EXACT and after["score"] > before["score"] - 1e-2:
                 break
+        self.seconds = time.perf_counter() - start
         return self._model(self._population.order[0])
 
     def models(self) -> list[Model]:

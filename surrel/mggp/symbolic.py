@@ -8,6 +8,7 @@ checked against the model's own predictions.
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 import sympy
@@ -188,6 +189,7 @@ class _Printer(StrPrinter):  # type: ignore[misc]
         return f"{float(number):.{self._digits}g}"
 
 
+@lru_cache(maxsize=32)
 def _text(a: Expr, digits: int) -> str:
     rounded = {c: _number(float(f"{float(c):.{digits}g}")) for c in a.atoms(sympy.Float)}
     return str(_Printer(digits).doprint(a.xreplace(rounded))).replace("**", "^")

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from threading import current_thread, main_thread
 
 import numpy as np
 
 from surrel._arrays import Floats
+from surrel._threads import thread_map
 from surrel.mggp.archipelago import train_islands
 from surrel.mggp.island import Island, training_set
 from surrel.mggp.model import Model
@@ -15,6 +17,7 @@ from surrel.surrogates.scaling import gene_scaling
 from surrel.variables.inputs import Inputs
 
 _MEMBERS = 4
+_ROWS_FOR_THREADS = 4000
 _GENERATIONS = 30
 _RESTARTS = 3
 # Beyond this many variables or runs, one more run changes little, and the search after it shrinks.
@@ -49,6 +52,7 @@ class Member:
 class Formulas:
     members: Sequence[Member]
     credence: Floats
+    threads: int = 1
 
     @property
     def symbolic(self) -> Member:
@@ -58,7 +62,9 @@ class Formulas:
         return self.fields(x)[0]
 
     def fields(self, x: Floats) -> Floats:
-        values = np.array([member.predict(x) for member in self.members])
+        worth_threads = len(x) >= _ROWS_FOR_THREADS and current_thread() is main_thread()
+        threads = self.threads if worth_threads else 1
+        values = np.array(thread_map(lambda member: member.predict(x), self.members, threads))
         return np.vstack([self.credence @ values, values])
 
 
@@ -90,4 +96,4 @@ class Committee:
         self._best = models[int(scores.argmin())]
         credence = np.exp(scores.min() - scores)  # a score is a log variance
         members = [Member(model, self._names, box) for model in models]
-        return Formulas(members, credence / credence.sum())
+        return Formulas(members, credence / credence.sum(), self._threads)
