@@ -19,7 +19,7 @@ from surrel.surrogates.kriging import Kriging
 from surrel.surrogates.protocol import Observations
 from surrel.variables.inputs import Inputs
 
-STEPS = 3
+STEPS = 2
 
 
 def step(method: str, d: int, runs: int) -> tuple[float, float]:
@@ -30,10 +30,10 @@ def step(method: str, d: int, runs: int) -> tuple[float, float]:
     )
     x, new = (inputs.to_physical(rng.standard_normal((n, d))) for n in (runs + STEPS, 20_000))
     y = np.sqrt(x**2 @ 0.9 ** np.arange(d)) * (1 + np.sin(x[:, 0] * x[:, 1]))
+    surrogate = Committee(inputs, rng, 1) if method == "mggp" else Kriging(inputs)
     with threadpool_limits(1):
         for size in (5, runs):  # the first pass only loads the code
             before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-            surrogate = Committee(inputs, rng, 1) if method == "mggp" else Kriging(inputs)
             surrogate.fit(Observations(x[:size], y[:size], np.ones(size), inputs.box(6.0)))
         start = time.process_time()
         for n in range(runs + 1, runs + STEPS + 1):

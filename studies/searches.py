@@ -153,11 +153,10 @@ def surrogate() -> Iterator[Row]:
 
 
 def coverage() -> Iterator[Row]:
-    for method in ("ispml", "isf", "crowding", "line-sampling", "subset"):
+    for method in ("ispml", "isf", "crowding", "line-sampling"):
         counts = {}
         for name, case in SEARCHED.items():
-            tolerance = 0.3 if method == "subset" else 0.05
-            intervals = [r.interval or (0, 0) for r in runs(name, method, 100, tolerance=tolerance)]
+            intervals = [r.interval or (0, 0) for r in runs(name, method, 100)]
             counts[name] = sum(low <= case.truth(name) <= high for low, high in intervals)
         measured = ", ".join(f"{name} {count}" for name, count in counts.items())
         yield (

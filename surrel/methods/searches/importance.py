@@ -13,7 +13,8 @@ from surrel.methods.searches.surface import Surface
 from surrel.methods.searches.weighted import average
 from surrel.methods.task import Finding, Task
 
-_FIRST_SAMPLES = 1000
+# Fewer would often miss a rare heavy weight, and stop with too narrow an interval.
+_FIRST_SAMPLES = 3000
 # This share is drawn more widely. It reaches failure that lies far along the limit state.
 _WIDE_SHARE = 0.1
 # A PML further than this from every design point would make the weights far too uneven.
@@ -40,23 +41,23 @@ def centres_of(located: Located, d: int) -> tuple[Floats, tuple[str, ...]]:
     return centres, tuple(warnings)
 
 
-def around(centres: Floats) -> Density:
+def around(centres: Floats, wide_share: float = _WIDE_SHARE) -> Density:
     """Unit normals. A lesser region gets more than its due, since its size is only a guess."""
     shares = ndtr(-np.linalg.norm(centres, axis=1)) ** 0.75
     unit = Density([Lobe.round(centre) for centre in centres], shares)
     spread = np.sqrt(1.0 + 8.0 / max(centres.shape[1], 2))
-    return unit.mixed(Density([Lobe.round(c, spread) for c in centres], shares), _WIDE_SHARE)
+    return unit.mixed(Density([Lobe.round(c, spread) for c in centres], shares), wide_share)
 
 
 def sample(
-    task: Task, surface: Surface, density: Density, warnings: tuple[str, ...]
+    task: Task, surface: Surface, density: Density, warnings: tuple[str, ...], widening: float = 1.0
 ) -> Iterator[Finding]:
     def terms(size: int) -> tuple[Floats, Floats]:
         u = density.draw(size, task.rng)
         g, weights = surface.g(u), density.weights(u)
         return weights * ~(g > 0.0), weights * np.isnan(g)
 
-    for finding in average(task, terms, _FIRST_SAMPLES):
+    for finding in average(task, terms, _FIRST_SAMPLES, widening=widening):
         yield replace(finding, warnings=warnings + finding.warnings)
 
 

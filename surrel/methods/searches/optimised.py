@@ -22,7 +22,9 @@ from surrel.methods.task import Finding, Task
 
 _GENETIC = Settings(population=40, generations=30)
 _PRE_SAMPLES, _ROUNDS = 600, 2
-_GUARD = 0.15
+_GUARD, _WIDE_IN_GUARD = 0.2, 0.5
+# What the pre-sample missed is seldom drawn and weighs much, so most samples understate the error.
+_WIDENING = 1.5
 _SPREADS = (0.06, 2.0)
 # Only axes along which failure is this many standard errors from a unit normal are reshaped.
 _SIGNIFICANT, _MOST_AXES = 3.0, 4
@@ -36,14 +38,14 @@ def with_optimised_density(task: Task, surface: Surface, located: Located) -> It
     )
     if size < 1 or not centres.any():
         return about_points(task, surface, located)
-    guard = density = drawn_from = around(centres)
+    guard = density = drawn_from = around(centres, _WIDE_IN_GUARD)
     failing = np.empty((0, surface.dimension))
     for rounds in range(1, _ROUNDS + 1):
         u = density.draw(size, task.rng)
         failing = np.vstack([failing, u[~(surface.g(u) > 0.0)]])
         drawn_from = drawn_from.mixed(density, 1.0 / rounds)
         density = _fitted(task, centres, guard, failing, drawn_from.weights(failing))
-    return sample(task, surface, density, warnings)
+    return sample(task, surface, density, warnings, _WIDENING)
 
 
 def _fitted(task: Task, centres: Floats, guard: Density, u: Floats, weights: Floats) -> Density:

@@ -26,9 +26,17 @@ _UNEVEN = (
 
 
 def average(
-    task: Task, terms: Terms, first: int, calls_each: int = 1, least_error: float = 0.0
+    task: Task,
+    terms: Terms,
+    first: int,
+    calls_each: int = 1,
+    least_error: float = 0.0,
+    widening: float = 1.0,
 ) -> Iterator[Finding]:
-    """`samples` in the options fixes the number. `least_error` is the terms' own, over Pf."""
+    """`samples` in the options fixes the number. `least_error` is the terms' own, over Pf.
+
+    `widening` allows for a variance that the sample understates.
+    """
     wanted, count, sums, largest = task.options.samples, 0, np.zeros(3), 0.0
     while True:
         goal = wanted or max(first, int(_GROWTH * count))
@@ -43,7 +51,7 @@ def average(
             sums += values.sum(), values @ values, unknown.sum()
             count, largest = count + size, max(largest, values.max())
         spent = task.evaluator.remaining < calls_each and count != wanted
-        finding = _finding(task, count, sums, largest, least_error)
+        finding = _finding(task, count, sums, largest, least_error, widening)
         last = Stop.BUDGET if spent else Stop.ROUGH if wanted else None
         if finding.pf == 0.0:
             last = Stop.NO_FAILURE if last or count >= _FRUITLESS * first else None
@@ -54,7 +62,9 @@ def average(
             return
 
 
-def _finding(task: Task, count: int, sums: Floats, largest: float, least_error: float) -> Finding:
+def _finding(
+    task: Task, count: int, sums: Floats, largest: float, least_error: float, widening: float
+) -> Finding:
     """Failed runs count as failures in Pf and its upper end, and as safe in its lower end."""
     total, squares, unknown = sums.tolist()
     if squares == 0.0:
@@ -62,7 +72,7 @@ def _finding(task: Task, count: int, sums: Floats, largest: float, least_error: 
     pf, effective = total / count, total * (total / squares)
     cov = math.sqrt(max(1.0 / effective - 1.0 / count, 0.0) * count / max(count - 1, 1))
     floor = bound_without_failures(count)  # the share of samples that could differ unseen
-    factor = math.exp(max(Z_95 * cov, least_error, floor if not least_error else 0.0))
+    factor = math.exp(max(widening * Z_95 * cov, least_error, floor if not least_error else 0.0))
     details = {"samples": count, "effective_sample_size": effective, "cov": cov}
     high = min(pf * factor, 1.0)
     finding = Finding(min(pf, 1.0), min(pf - unknown / count, 1.0) / factor, high, details=details)
