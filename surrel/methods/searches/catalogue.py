@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from surrel.methods.searches import locate
 from surrel.methods.searches.approximations import first_order, second_order
 from surrel.methods.searches.design_points import described
-from surrel.methods.searches.importance import about_points
+from surrel.methods.searches.importance import about_every_point, about_points
 from surrel.methods.searches.lines import along_lines
 from surrel.methods.searches.locate import Located
 from surrel.methods.searches.on_surrogate import Learnt, learn
@@ -27,7 +27,7 @@ _METHODS: dict[str, tuple[_Search, _Estimate]] = {
     "line-sampling": (locate.by_gradients, along_lines),
     "ispml": (locate.by_likelihood, about_points),
     "isf": (locate.by_likelihood, with_optimised_density),
-    "crowding": (locate.by_crowding, about_points),
+    "crowding": (locate.by_crowding, about_every_point),
 }
 
 

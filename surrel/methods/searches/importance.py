@@ -11,7 +11,7 @@ from surrel.methods.searches.densities import Density, Lobe
 from surrel.methods.searches.locate import Located
 from surrel.methods.searches.surface import Surface
 from surrel.methods.searches.weighted import average
-from surrel.methods.task import Finding, Task
+from surrel.methods.task import Finding, Stop, Task
 
 # Fewer would often miss a rare heavy weight, and stop with too narrow an interval.
 _FIRST_SAMPLES = 3000
@@ -19,6 +19,7 @@ _FIRST_SAMPLES = 3000
 _WIDE_SHARE = 0.1
 # A PML further than this from every design point would make the weights far too uneven.
 _FARTHEST_PML = 1.0
+_THOROUGH = 0.6
 _PML_TOO_FAR = (
     "The PML lies far from where failure is most probable, as it does when a density peaks at a "
     "bound. The samples are centred on the design point instead."
@@ -65,3 +66,11 @@ def about_points(task: Task, surface: Surface, located: Located) -> Iterator[Fin
     centres, warnings = centres_of(located, surface.dimension)
     density = around(centres) if centres.any() else Density([Lobe.round(centres[0])], [1.0])
     return sample(task, surface, density, warnings)
+
+
+def about_every_point(task: Task, surface: Surface, located: Located) -> Iterator[Finding]:
+    """After so costly a search, sample until Pf is almost surely within the tolerance."""
+    options = replace(task.options, tolerance=_THOROUGH * task.tolerance)
+    for finding in about_points(replace(task, options=options), surface, located):
+        enough = finding.stop and finding.within(task.tolerance) and not finding.warnings
+        yield replace(finding, stop=Stop.CONVERGED) if enough else finding
