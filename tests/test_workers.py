@@ -132,7 +132,7 @@ def test_a_cluster_gives_the_same_result_and_outlives_a_worker(cluster, outside,
     outside.solver_also(
         "if a < -3.9: sys.exit('no convergence')\n"
         "if a > 3.9 and os.path.exists(sys.argv[1] + '.kill'):\n"
-        "    os.remove(sys.argv[1] + '.kill'); os.kill(os.getppid(), 9)"
+        "    os.remove(sys.argv[1] + '.kill'); time.sleep(2); os.kill(os.getppid(), 9)"
     )
     inline, threads = (outside.run(batch=4, workers=n, out=tmp_path / str(n)) for n in (1, 4))
     before, listening = len(outside.calls), []

@@ -49,7 +49,9 @@ class Cluster:
         submit(max(2 * self.size, _LEAST_WAITING))
         for future in finished:
             number, rows = running.pop(future.key)
-            yield number, self._outcome(future, rows)
+            outcome = self._outcome(future, rows)
+            future.release()  # or Dask would run it again if the worker that holds it died
+            yield number, outcome
             submit(1)
 
     def _outcome(self, future: Any, rows: int) -> Outcome:
