@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -30,7 +30,7 @@ def attempt(model: Model, x: Floats) -> Outcome:
     try:
         values = model.run(x)
     except RunFailed as failed:
-        nothing = np.full((len(x), len(model.outputs)), np.nan)
-        return Outcome(nothing, str(failed), time.perf_counter() - start, files=failed.files)
+        outcome = failure(model, len(x), str(failed), time.perf_counter() - start)
+        return replace(outcome, files=failed.files)
     cause = NOT_FINITE if len(x) == 1 and not np.isfinite(values).all() else None
     return Outcome(values, cause, time.perf_counter() - start)

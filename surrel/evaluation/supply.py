@@ -80,10 +80,11 @@ class Supply:
 
         Each is stored as it finishes, whatever is still running before it.
         """
-        parts = self._parts(x, singly)
+        entries = self.store.entries if self.store else {}
+        parts = self._parts(x, singly, entries)
         done, tries, turn = {}, [0] * len(parts), 0
-        for i, part in enumerate(parts) if self.store and self.store.entries else ():
-            entry = self.store.entries.get(key_of(x[part][0])) if self.store else None
+        for i, part in enumerate(parts) if entries else ():
+            entry = entries.get(key_of(x[part][0]))
             if entry and len(x[part]) == 1:
                 tries[i] = entry.attempts
                 if not entry.cause or entry.attempts >= attempts:
@@ -105,10 +106,9 @@ class Supply:
                 else:
                     done[i] = outcome
 
-    def _parts(self, x: Floats, singly: bool) -> list[slice | Ints]:
+    def _parts(self, x: Floats, singly: bool, entries: dict[bytes, Entry]) -> list[slice | Ints]:
         if singly or not self._model.vectorized or len(x) <= 1:
             return [slice(i, i + 1) for i in range(len(x))]
-        entries = self.store.entries if self.store else {}
         if not entries or (len(x) > LARGEST_LOOKUP and key_of(x[0]) not in entries):
             step = -(-len(x) // self.backend.size)
             return [slice(start, start + step) for start in range(0, len(x), step)]
