@@ -11,12 +11,18 @@ if TYPE_CHECKING:
     from surrel.evaluation.outside import Command, External
     from surrel.methods.comparison import Comparison, Trial, compare
     from surrel.methods.exchange import Request, ask, tell
-    from surrel.methods.minimize import Optimum, minimize
     from surrel.methods.problem import Problem
     from surrel.methods.result import Result, Step
     from surrel.methods.runner import run
     from surrel.mggp.regressor import MGGPRegressor
     from surrel.study.loader import Study, load_study
+    from surrel.systems.design import Design
+    from surrel.systems.minimize import minimize
+    from surrel.systems.optimize import optimize
+    from surrel.systems.optimum import Optimum
+    from surrel.systems.plant import Plant
+    from surrel.systems.redundancy import Redundancy
+    from surrel.systems.simulation import Simulation, simulate
     from surrel.variables.distribution import Distribution
     from surrel.variables.families import (
         beta,
@@ -33,10 +39,42 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
-    "Command", "Comparison", "Distribution", "External", "InputError", "MGGPRegressor",
-    "ModelError", "Optimum", "Problem", "Request", "Result", "Step", "Study", "SurrelError",
-    "Trial", "ask", "beta", "compare", "exponential", "gamma", "gumbel", "load_study", "lognormal",
-    "minimize", "normal", "run", "tell", "truncated", "uniform", "weibull",
+    "Command",
+    "Comparison",
+    "Design",
+    "Distribution",
+    "External",
+    "InputError",
+    "MGGPRegressor",
+    "ModelError",
+    "Optimum",
+    "Plant",
+    "Problem",
+    "Redundancy",
+    "Request",
+    "Result",
+    "Simulation",
+    "Step",
+    "Study",
+    "SurrelError",
+    "Trial",
+    "ask",
+    "beta",
+    "compare",
+    "exponential",
+    "gamma",
+    "gumbel",
+    "load_study",
+    "lognormal",
+    "minimize",
+    "normal",
+    "optimize",
+    "run",
+    "simulate",
+    "tell",
+    "truncated",
+    "uniform",
+    "weibull",
 ]  # fmt: skip
 
 # Each name is imported at its first use, so that `surrel --help` need not wait for numba.
@@ -45,12 +83,18 @@ _HOMES = {
     "evaluation.outside": ("Command", "External"),
     "methods.exchange": ("Request", "ask", "tell"),
     "methods.comparison": ("Comparison", "Trial", "compare"),
-    "methods.minimize": ("Optimum", "minimize"),
     "methods.problem": ("Problem",),
     "methods.result": ("Result", "Step"),
     "methods.runner": ("run",),
     "mggp.regressor": ("MGGPRegressor",),
     "study.loader": ("Study", "load_study"),
+    "systems.design": ("Design",),
+    "systems.minimize": ("minimize",),
+    "systems.optimize": ("optimize",),
+    "systems.optimum": ("Optimum",),
+    "systems.plant": ("Plant",),
+    "systems.redundancy": ("Redundancy",),
+    "systems.simulation": ("Simulation", "simulate"),
     "variables.distribution": ("Distribution",),
     "variables.families": (
         "beta", "exponential", "gamma", "gumbel", "lognormal", "normal", "uniform", "weibull",

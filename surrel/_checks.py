@@ -1,10 +1,20 @@
 """Checks of single values, with messages that name the field."""
 
 import math
+from collections.abc import Collection, Mapping
 from numbers import Integral, Real
 from typing import Any
 
-from surrel.errors import InputError
+from surrel.errors import InputError, suggestion
+
+_SYNONYMS = {
+    **dict.fromkeys(("sd", "sigma", "stddev", "stdev", "standard_deviation"), "std"),
+    "mu": "mean",
+    "cv": "cov",
+    "min": "lower",
+    "max": "upper",
+    "type": "distribution",
+}
 
 
 def _refusal(field: str, wanted: str, value: object) -> InputError:
@@ -38,3 +48,53 @@ def whole_number(field: str, value: object, least: int, most: int | None = None)
     if most is not None and int(value) > most:
         raise _refusal(field, f"at most {most:,}", value)
     return int(value)
+
+
+def not_negative(field: str, value: object) -> float:
+    number = finite_number(field, value)
+    if number < 0.0:
+        raise InputError(f"{field} is {number:g}, but cannot be negative.")
+    return number
+
+
+def share(field: str, value: object) -> float:
+    number = finite_number(field, value)
+    if not 0.0 <= number <= 1.0:
+        raise InputError(f"{field} must lie from 0 to 1, not {number:g}.")
+    return number
+
+
+def true_or_false(field: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{field} must be true or false, without quotes, not {repr(value)[:60]}.")
+    return value
+
+
+def text(field: str, value: object) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{field} must be text in quotes, not {repr(value)[:60]}.")
+    return value
+
+
+def choice(field: str, given: object, choices: Collection[str]) -> str:
+    """One of our own words, whatever its letter case, hyphens, underscores and spaces."""
+
+    def bare(word: object) -> str:
+        return "".join(str(word).lower().replace("_", "").replace("-", "").split())
+
+    for known in choices:
+        if bare(known) == bare(given):
+            return known
+    raise InputError(f"{field} '{str(given)[:60]}' is unknown. {suggestion(str(given), choices)}")
+
+
+def table(value: object, keys: Collection[str] | None = None) -> dict[str, Any]:
+    """A mapping, which holds no other `keys` than these."""
+    if not isinstance(value, Mapping):
+        raise InputError(f"it must be a table of key = value, not {repr(value)[:60]}.")
+    for key in value:
+        if keys is not None and key not in keys:
+            meant = _SYNONYMS.get(str(key).lower())
+            hint = suggestion(meant if meant and meant in keys else str(key), keys)
+            raise InputError(f"'{str(key)[:60]}' is not a known key. {hint}")
+    return dict(value)

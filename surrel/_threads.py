@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from surrel._checks import whole_number
+
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
@@ -17,6 +19,10 @@ def default_threads() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def checked_threads(given: object) -> int:
+    return default_threads() if given is None else whole_number("threads", given, 1)
 
 
 def thread_map(

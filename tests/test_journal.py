@@ -231,11 +231,13 @@ def test_ask_and_tell_from_the_command_line(outside):
     assert (answer["converged"], answer["settings"], outside.calls) == (True, {"batch": 12}, [])
 
 
+def identity(problem):
+    return problem._source.identity(problem._model)
+
+
 def test_a_models_name_in_the_journal_stays_that_of_format_1():
     """Were it to change, stored journals would open but none of their runs would be found."""
     u = {"u": surrel.normal(0, 1)}
     command = surrel.Command(["solver", "{{u}}", "{{k}}"], [], {"g": {"json": "g"}})
-    assert (
-        Problem(u, command, constants={"k": 2.5})._identity() == "ad78ff2da53b536bafdc20c9e13a31a3"
-    )
-    assert Problem(u, surrel.External("pinned"))._identity() == "cc2ffaf70505b0bbc5d08e77ce1842ca"
+    assert identity(Problem(u, command, constants={"k": 2.5})) == "ad78ff2da53b536bafdc20c9e13a31a3"
+    assert identity(Problem(u, surrel.External("pinned"))) == "cc2ffaf70505b0bbc5d08e77ce1842ca"

@@ -5,52 +5,60 @@ from pathlib import Path
 
 import numpy as np
 
-from surrel.cli.session import open_study
+from surrel._arrays import Floats
+from surrel._plain import plain
+from surrel.cli.session import results_folder
 from surrel.cli.terminal import output_diverted, say
 from surrel.errors import ModelError, within
 from surrel.evaluation.command import CommandModel
 from surrel.evaluation.evaluator import Evaluator, source_of
+from surrel.evaluation.facilities import open_backend, prepare_folder
 from surrel.evaluation.outside import ExternalModel
 from surrel.evaluation.supply import Supply
-from surrel.methods.facilities import open_backend
 from surrel.methods.options import checked_options
-from surrel.methods.result import plain
+from surrel.methods.problem import Problem
 from surrel.methods.runner import check_size
 from surrel.report.result_file import as_json
+from surrel.study.loader import Study, load_study
+from surrel.systems.optimum import describe_design
+from surrel.systems.problem import DesignProblem
+
+_HISTORIES = 1000
 
 
 def check_study(path: Path, scheduler: str | None, out: Path | None, json_only: bool) -> bool:
-    """Validate a study, and show one fresh run at the mean values."""
+    """Validate a study, and show one fresh run: at the mean values, or of a middle design."""
     with output_diverted():
-        study, settings, folder = open_study(path, {}, out)
+        study, folder = load_study(path), prepare_folder(results_folder(path, out))
         problem, model = study.problem, source_of(study.problem._model)
-        inputs, notes, values, seconds = problem._inputs, problem._warnings(), {}, None
-        means = np.array(
-            [[float(f"{round(m.mean / m.std, 13) * m.std:.12g}") for m in inputs.marginals]]
-        )
+        values, seconds = {}, None
         with within(str(path)):
-            check_size(problem, checked_options(**settings))
+            x, shown, notes = _means(study) if isinstance(problem, Problem) else _middle(problem)
             if isinstance(model, ExternalModel):
                 notes.append("The model is external, so nothing was run.")
             else:
                 with closing(open_backend(problem, folder, 1, scheduler, keep_all=True)) as backend:
                     supply = Supply(model, backend, folder=folder)
                     evaluator = Evaluator(problem._model, 2, supply=supply)
-                    values = dict(
-                        zip(
-                            evaluator.outputs[::-1], evaluator(means)[0, ::-1].tolist(), strict=True
-                        )
+                    found = (
+                        evaluator.replicated(x, np.zeros(1), _HISTORIES)
+                        if getattr(model, "stochastic", False)
+                        else evaluator(x)
                     )
                 if evaluator.failed_calls:
                     raise ModelError(
-                        f"The run at the mean values gave no value: {evaluator.first_failure}"
+                        f"The run {shown[0][:-1].lower()} gave no value: {evaluator.first_failure}"
                     )
-                seconds = supply.seconds
-    if values.get("g", 1.0) <= 0.0:
+                names = evaluator.outputs if isinstance(problem, Problem) else problem._output_names
+                values, seconds = (
+                    dict(zip(names[::-1], found[0, ::-1].tolist(), strict=True)),
+                    supply.seconds,
+                )
+    if isinstance(problem, Problem) and values.get("g", 1.0) <= 0.0:
         notes.append(
             "The mean values already fail. Check that g <= 0 means failure, and the units."
         )
-    point = dict(zip(inputs.names, means[0].tolist(), strict=True))
+    point = dict(zip(problem._source.names, x[0].tolist(), strict=True))
     if json_only:
         say(
             as_json(
@@ -59,11 +67,7 @@ def check_study(path: Path, scheduler: str | None, out: Path | None, json_only: 
             )
         )
         return True
-    lines = [study.title, "At the mean values:"]
-    lines += [
-        f"  {name} = {point[name]:.6g}, from {m!r}"
-        for name, m in zip(point, inputs.marginals, strict=True)
-    ]
+    lines = [study.title, *shown]
     if seconds is not None:
         lines += [f"One run took {seconds:.3g} s, and gave:"]
         lines += [f"  {name} = {value:.8g}" for name, value in values.items()]
@@ -72,3 +76,23 @@ def check_study(path: Path, scheduler: str | None, out: Path | None, json_only: 
         lines.append(f"Its files are in {latest}")
     say("\n".join([*lines, *(f"Warning: {note}" for note in notes)]))
     return True
+
+
+def _means(study: Study) -> tuple[Floats, list[str], list[str]]:
+    """The point, the lines that show it, and warnings."""
+    check_size(study.problem, checked_options(**study.analysis))
+    inputs = study.problem._inputs
+    means = [float(f"{round(m.mean / m.std, 13) * m.std:.12g}") for m in inputs.marginals]
+    stated = zip(inputs.names, means, inputs.marginals, strict=True)
+    lines = [f"  {name} = {mean:.6g}, from {marginal!r}" for name, mean, marginal in stated]
+    return np.array([means]), ["At the mean values:", *lines], study.problem._warnings()
+
+
+def _middle(problem: DesignProblem) -> tuple[Floats, list[str], list[str]]:
+    """Conditioned ranges may leave no design in the middle, and then a random one serves."""
+    shares = np.random.default_rng(0).random((1000, problem._space.genes))
+    shares[0] = 0.5
+    genes = problem._space.points(shares)
+    genes = genes[[np.isfinite(genes).all(axis=1).argmax()]]
+    lines = ["At one design:", f"  {describe_design(problem._design(genes[0]))}"]
+    return problem._points(genes), lines, list(problem._notes)

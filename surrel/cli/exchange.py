@@ -4,15 +4,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from surrel._plain import plain
 from surrel.cli.run import show_result
 from surrel.cli.session import deliver, open_study, results_folder
 from surrel.cli.terminal import output_diverted, say
 from surrel.errors import InputError, within
 from surrel.evaluation.evaluator import source_of
+from surrel.evaluation.facilities import open_journal
 from surrel.evaluation.journal import FILE_NAME, JournalFile
 from surrel.methods.exchange import ask, tell
-from surrel.methods.facilities import open_journal
-from surrel.methods.result import describe_estimate, plain
+from surrel.methods.result import describe_estimate
 from surrel.report.result_file import as_json
 from surrel.report.tables import csv_bytes, journal_csv
 from surrel.study.told import number_column, read_told

@@ -59,6 +59,10 @@ def _given(arguments: dict[str, Any]) -> dict[str, Any]:
     return {k: value for k, value in arguments.items() if k in settings and value is not None}
 
 
+def _machine(arguments: dict[str, Any]) -> dict[str, Any]:
+    return {key: arguments[key] for key in ("workers", "scheduler", "threads")}
+
+
 def _finish(command: Callable[[], bool], as_json: bool = False) -> NoReturn:
     # A batch system ends a job this way, and it should end like Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -89,10 +93,7 @@ def run(
     as_json: flags.Json = False,
 ) -> None:
     """Estimate a study's failure probability. Ctrl-C keeps the result so far; repeat to resume."""
-    given, machine = (
-        _given(locals()),
-        {"workers": workers, "scheduler": scheduler, "threads": threads},
-    )
+    given, machine = _given(locals()), _machine(locals())
     from surrel.cli.run import run_study
 
     _finish(lambda: run_study(study, given, machine, out, as_json), as_json)
@@ -121,13 +122,38 @@ def compare(
     as_json: flags.Json = False,
 ) -> None:
     """Compare methods from the same start. It gives a table and a convergence plot."""
-    given, machine = (
-        _given(locals()),
-        {"workers": workers, "scheduler": scheduler, "threads": threads},
-    )
+    given, machine = _given(locals()), _machine(locals())
     from surrel.cli.compare import compare_study
 
     _finish(lambda: compare_study(study, methods, repeats, given, machine, out, as_json), as_json)
+
+
+@app.command(epilog=_EXIT_STATUS)
+def optimize(
+    study: flags.StudyPath,
+    method: Annotated[
+        str | None, flags.option("M", "auto (default), enumerate, ga or ga-2016.")
+    ] = None,
+    seed: flags.Seed = None,
+    max_calls: flags.MaxCalls = None,
+    histories: Annotated[
+        float | None, flags.option("N", "A plant's simulated lives, in all.")
+    ] = None,
+    sweep: Annotated[
+        str | None, flags.option("NAME=A,B,...", "Also search with these values of a constant.")
+    ] = None,
+    workers: flags.Workers = 1,
+    scheduler: flags.Scheduler = None,
+    threads: flags.Threads = None,
+    out: flags.Out = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Find the best design: of redundancy, of a plant, or by your own objective."""
+    given, machine = _given(locals()), _machine(locals())
+    given |= {} if histories is None else {"histories": histories}
+    from surrel.cli.optimize import optimize_study
+
+    _finish(lambda: optimize_study(study, given, sweep, machine, out, as_json), as_json)
 
 
 @app.command()
@@ -189,14 +215,14 @@ def example(
     ] = None,
 ) -> None:
     """List the examples, or write one into the current folder."""
-    from surrel.study.catalogue import example_titles, write_example
+    from surrel.study.catalogue import command_for, example_titles, write_example
 
     if name is None:
         for known, title in example_titles().items():
-            say(f"{known:<18}{title}")
+            say(f"{known:<24}{title}")
         return
     try:
         files = write_example(name, Path())
     except InputError as error:
         _fail(error)
-    say(f"Wrote {' and '.join(map(str, files))}. Next: surrel run {files[0]}")
+    say(f"Wrote {' and '.join(map(str, files))}. Next: surrel {command_for(files[0])} {files[0]}")

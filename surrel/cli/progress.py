@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-from surrel.cli.terminal import say
+from surrel.cli.terminal import printable, say
 from surrel.methods.result import Step, describe_estimate
 
 
@@ -19,23 +19,27 @@ def _describe(step: Step, waiting: str) -> str:
 
 @contextmanager
 def live_progress(waiting: str) -> Iterator[Callable[..., None]]:
-    """A status line on a terminal, and lines in a log. `waiting` shows until the first estimate."""
+    """`waiting` shows until the first estimate."""
+    with status_line(waiting) as show:
+        yield lambda step, label="": show(label + _describe(step, waiting))
+
+
+@contextmanager
+def status_line(first: str) -> Iterator[Callable[[str], None]]:
+    """One line on a terminal, and a line a second in a log."""
     shown_at = -float("inf")
-    on_terminal = sys.stderr.isatty()
-    columns = SpinnerColumn("line"), TimeElapsedColumn(), TextColumn("{task.description}")
-    bar = Progress(*columns, console=Console(stderr=True), transient=True)
-    line = bar.add_task(waiting)
 
-    def show(step: Step, label: str = "") -> None:
+    def log(text: str) -> None:
         nonlocal shown_at
-        if on_terminal:
-            bar.update(line, description=label + _describe(step, waiting))
-        elif time.monotonic() - shown_at >= 1.0:
+        if time.monotonic() - shown_at >= 1.0:
             shown_at = time.monotonic()
-            say(label + _describe(step, waiting), aside=True)
+            say(text, aside=True)
 
-    if on_terminal:
-        with bar:
-            yield show
-    else:
-        yield show
+    if not sys.stderr.isatty():
+        yield log
+        return
+    words = TextColumn("{task.description}", markup=False)
+    columns = SpinnerColumn("line"), TimeElapsedColumn(), words
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        line = bar.add_task(first)
+        yield lambda text: bar.update(line, description=printable(text))

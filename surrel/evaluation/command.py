@@ -12,7 +12,7 @@ import numpy as np
 
 from surrel._arrays import Floats
 from surrel.errors import ModelError
-from surrel.evaluation.models import RunFailed
+from surrel.evaluation.models import Labels, RunFailed, labelled
 from surrel.evaluation.processes import STDERR, STDOUT, Programs
 from surrel.evaluation.readings import Reading
 from surrel.evaluation.templates import Template
@@ -34,6 +34,7 @@ class CommandModel:
     constants: Mapping[str, float]
     timeout: float | None
     identity: str
+    labels: Labels = field(default_factory=dict)
     folder: Path | None = None  # where the runs' folders go; None for the system's temporary one
     remote: bool = False
     keep_all: bool = False
@@ -53,6 +54,7 @@ class CommandModel:
 
     def run(self, x: Floats) -> Floats:
         values = {**self.constants, **dict(zip(self.names, x[0].tolist(), strict=True))}
+        values = labelled(values, self.labels)
         home, kept = self._prepared(values), self.keep_all
         try:
             return self._results(values, home)
@@ -90,7 +92,7 @@ class CommandModel:
             status = self.programs.run([path, *arguments], home, self.timeout)
         except OSError as error:
             raise ModelError(
-                f"limit_state.command: '{program}' cannot be started ({error.strerror}). Install "
+                f"command: '{program}' cannot be started ({error.strerror}). Install "
                 "it or give its path, and list each argument on its own: no shell is used."
             ) from None
         if status is None:

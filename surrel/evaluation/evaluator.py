@@ -6,6 +6,7 @@ import numpy as np
 
 from surrel._arrays import Floats
 from surrel.errors import ModelError
+from surrel.evaluation.archive import Archive
 from surrel.evaluation.models import Model
 from surrel.evaluation.outcome import NOT_FINITE, Outcome
 from surrel.evaluation.supply import LARGEST_LOOKUP, Supply, key_of
@@ -26,6 +27,10 @@ class Evaluator:
 
     `on_run` hears of each run or batch, with its points and values. A point that the `supply`
     already knows counts as a call like any other, so that no result depends on who paid first.
+
+    A stochastic model comes with an `archive`, and its repeats are pooled instead of cached. It
+    gives means over replicates, and reads the first one's number and their count from two more
+    columns of each point.
     """
 
     def __init__(
@@ -36,13 +41,15 @@ class Evaluator:
         supply: Supply | None = None,
         on_failure: str = "unknown",
         patience: int = HOPELESS_RUNS,
+        archive: Archive | None = None,
     ) -> None:
+        self._archive = archive
         self._model, self._on_run, self._on_failure = model, on_run, on_failure
         self._supply, self._patience = supply or Supply(source_of(model)), patience
         self._sizes: list[float] = []
         self.cache: dict[bytes, Floats] = {}
         self.outputs, self.budget = model.outputs, budget
-        self.calls = self.reused = self.failed_calls = 0
+        self.calls = self.reused = self.failed_calls = self.replicates = 0
         self.first_failure: str | None = None
 
     @property
@@ -55,6 +62,8 @@ class Evaluator:
         With `singly`, even a vectorised model gets one point at a time, so that a crash or Ctrl-C
         costs only that run.
         """
+        if self._archive:
+            return self._archive.pooled(x, self.replicated).reshape(len(x), len(self.outputs))
         if self._model.vectorized and len(x) > LARGEST_LOOKUP and not singly:
             return self._run_all(x, singly)
         keys = [key_of(row) for row in x]
@@ -64,6 +73,12 @@ class Evaluator:
         if len(self.cache) < _CACHE_ENTRIES:
             self.cache.update(fresh)
         return np.array(values).reshape(len(x), len(self.outputs))
+
+    def replicated(self, x: Floats, first: Floats, count: int) -> Floats:
+        """A stochastic model's means over these replicates alone."""
+        values = self._run_all(np.column_stack([x, first, np.full(len(x), count)]), False)
+        self.replicates += len(x) * count
+        return values
 
     def _run_all(self, x: Floats, singly: bool) -> Floats:
         if len(x) > self.remaining:
@@ -97,8 +112,8 @@ class Evaluator:
             raise ModelError(f"A run gave no value, and on_failure is 'stop': {cause}")
         if self.failed_calls == self.calls >= min(self._patience, self.budget):
             raise ModelError(
-                f"The limit state gave no value in its first {self.calls} run(s). Try it at the "
-                f"mean values, with 'surrel check'. The last time, {cause}"
+                f"The model gave no value in its first {self.calls} run(s). Try one with "
+                f"'surrel check'. The last time, {cause}"
             )
 
     def _as_structural_failures(self, values: Floats) -> Floats:

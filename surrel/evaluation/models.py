@@ -14,6 +14,19 @@ from surrel.formula.tokens import canonical_name
 
 _SYSTEM_HINT = ' For several responses, return a dict and give a formula such as "min(a, b)".'
 
+# The discrete inputs. A point holds the position of a label; no labels mean a whole number.
+Labels = Mapping[str, Sequence[str]]
+
+
+def labelled(values: Mapping[str, Any], labels: Labels) -> dict[str, Any]:
+    """Numbers or columns, with the discrete ones as the user's integers and texts."""
+    decoded = dict(values)
+    for name, texts in labels.items():
+        whole = np.asarray(values[name]).astype(int)
+        own = np.asarray(np.array(texts)[whole]) if texts else whole
+        decoded[name] = own if own.ndim else own.item()
+    return decoded
+
 
 class RunFailed(Exception):
     """The model gave no value for a batch. The analysis goes on."""
@@ -62,7 +75,9 @@ class FunctionModel:
         vectorized: bool,
         responses: Sequence[str] = (),
         optional: Collection[str] = (),
+        labels: Labels | None = None,
     ) -> None:
+        self._labels = labels or {}
         self._taken = _taken(function, [*names, *constants], optional)
         self._function, self._names, self._constants = function, names, constants
         self._responses, self.outputs = responses, tuple(responses) or ("g",)
@@ -82,6 +97,7 @@ class FunctionModel:
         # Copies, so that a function that changes its arguments cannot change our points.
         columns = x.T.copy() if self.vectorized else x[0].tolist()
         values = {**self._constants, **dict(zip(self._names, columns, strict=True))}
+        values = labelled(values, self._labels)
         try:
             returned = self._function(**{name: values[name] for name in self._taken})
         except (Exception, SystemExit) as error:
@@ -89,7 +105,7 @@ class FunctionModel:
         if returned is None or (isinstance(returned, float) and math.isnan(returned)):
             raise RunFailed(f"it returned {'None' if returned is None else 'NaN'}")
         if not self._responses:
-            return self._as_values(returned, len(x), "The limit state")
+            return self._as_values(returned, len(x), "The model")
         named = self._named(returned)
         return np.hstack([self._as_values(v, len(x), f"The response '{n}'") for n, v in named])
 
@@ -104,9 +120,7 @@ class FunctionModel:
         for name in self._responses:
             if name not in given:
                 hint = suggestion(name, [*given, *self._names, *self._constants])
-                raise InputError(
-                    f"limit_state.formula: '{name}' is no variable, constant or response. {hint}"
-                )
+                raise InputError(f"formula: '{name}' is no variable, constant or response. {hint}")
         return [(name, given[name]) for name in self._responses]
 
     def _as_values(self, returned: Any, rows: int, source: str) -> Floats:

@@ -24,8 +24,10 @@ def decode(content: bytes) -> tuple[str, str]:
         return content.decode("latin-1"), "latin-1"
 
 
-def written(value: float, style: str = "") -> str:
+def written(value: float | str, style: str = "") -> str:
     """By default with a decimal point, which Fortran needs, and as many digits as fit."""
+    if isinstance(value, str):
+        return value
     if style.endswith("d"):
         return format(round(value), style)
     if style:

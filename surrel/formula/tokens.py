@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from surrel.errors import InputError
@@ -29,6 +30,21 @@ class Token(NamedTuple):
 def canonical_name(name: str) -> str:
     """One spelling for names that look alike, such as a composed and a decomposed accent."""
     return unicodedata.normalize("NFKC", name)
+
+
+def check_names(sections: Mapping[str, Iterable[str]]) -> None:
+    """Every name must be one that a formula can hold, and used once."""
+    seen = set()
+    for section, names in sections.items():
+        for name in names:
+            if not isinstance(name, str) or not name.isidentifier():
+                raise InputError(
+                    f"{section}: {repr(name)[:60]} is not a valid name. "
+                    "Use letters, digits and _, and do not start with a digit."
+                )
+            if canonical_name(name) in seen:
+                raise InputError(f"{section}.{name}: this name is used twice. Rename one.")
+            seen.add(canonical_name(name))
 
 
 def syntax_error(text: str, position: int, problem: str) -> InputError:

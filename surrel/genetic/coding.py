@@ -16,11 +16,16 @@ Range = Callable[[Floats], tuple[ArrayLike, ArrayLike]]
 
 # Real mutations have sizes spread evenly over these powers of ten, so that no scale is tuned.
 _MUTATION_SIZES = (-3.0, -0.3)
+# A discrete gene mutates to any value with this chance, and otherwise to a neighbouring one.
+_JUMP = 0.5
+# With more values than this, it mutates as a real one does.
+_MOST_LEVELS = 64
 
 
 @dataclass(frozen=True)
 class Reals:
     genes: int
+    steps: Floats | None = None  # the share that each discrete gene's values take; else 0
     loci_per_gene = 1
 
     def random(self, count: int, rng: np.random.Generator) -> Chromosomes:
@@ -33,6 +38,10 @@ class Reals:
         hit = rng.random(chromosomes.shape) < chance
         count = int(hit.sum())
         moves = rng.standard_normal(count) * 10.0 ** rng.uniform(*_MUTATION_SIZES, count)
+        if self.steps is not None:  # a smaller move would leave a discrete gene as it is
+            step, jump = self.steps[np.nonzero(hit)[1]], rng.random(count) < _JUMP
+            whole = np.where(jump, rng.random(count) - chromosomes[hit], np.sign(moves) * step)
+            moves = np.where(step > 0.0, whole, moves)
         chromosomes[hit] = np.clip(chromosomes[hit] + moves, 0.0, 1.0)
 
 
@@ -57,12 +66,6 @@ class Bits:
         chromosomes ^= rng.random(chromosomes.shape) < chance
 
 
-def coding_for(settings: Settings, genes: int) -> Reals | Bits:
-    if settings.coding == "real":
-        return Reals(genes)
-    return Bits(genes, settings.bits, gray=settings.coding == "gray")
-
-
 class Space:
     """Each gene's range: two numbers or, for conditioned sampling, a `Range`.
 
@@ -78,13 +81,43 @@ class Space:
         self._fixed = np.array([(0, 0) if callable(given) else given for given in ranges], float).T
         self._whole = np.zeros(self.genes, bool) if whole is None else whole
 
+    def coding(self, settings: Settings) -> Reals | Bits:
+        if settings.coding != "real":
+            return Bits(self.genes, settings.bits, gray=settings.coding == "gray")
+        levels = np.maximum(np.floor(self._fixed[1]) - np.ceil(self._fixed[0]) + 1.0, 1.0)
+        steps = np.where(self._whole & (levels > 1.0) & (levels <= _MOST_LEVELS), 1.0 / levels, 0.0)
+        return Reals(self.genes, steps if steps.any() else None)
+
     def points(self, shares: Floats) -> Floats:
         """A gene whose range is empty becomes NaN."""
         x = _within(shares, self._fixed[0], self._fixed[1], self._whole)
-        for j, condition in self._conditioned.items():
-            lower, upper = (np.asarray(end, float) for end in condition(x[:, :j].copy()))
-            x[:, j] = _within(shares[:, j], lower, upper, self._whole[j])
+        for j in self._conditioned:
+            x[:, j] = _within(shares[:, j], *self._ends(j, x), self._whole[j])
         return x
+
+    def clipped(self, x: Floats) -> Floats:
+        """The points, with each conditioned gene brought back into its range."""
+        x = x.copy()
+        for j in self._conditioned:
+            lower, upper = self._ends(j, x)
+            lower, upper = (np.ceil(lower), np.floor(upper)) if self._whole[j] else (lower, upper)
+            x[:, j] = np.where(lower <= upper, np.clip(x[:, j], lower, upper), np.nan)
+        return x
+
+    def shares_of(self, x: Floats) -> Floats:
+        """The inverse of `points`."""
+        shares = np.empty(x.shape)
+        for j, whole in enumerate(self._whole):
+            lower, upper = self._ends(j, x)
+            if whole:
+                lower, upper = np.ceil(lower) - 0.5, np.floor(upper) + 0.5
+            shares[:, j] = (x[:, j] - lower) / np.where(upper > lower, upper - lower, 1.0)
+        return shares
+
+    def _ends(self, j: int, x: Floats) -> tuple[Floats, Floats]:
+        condition = self._conditioned.get(j)
+        lower, upper = condition(x[:, :j].copy()) if condition else self._fixed[:, j]
+        return np.asarray(lower, float), np.asarray(upper, float)
 
 
 def _within(shares: Floats, lower: Floats, upper: Floats, whole: Bools) -> Floats:

@@ -24,6 +24,18 @@ def penalised(objective: Floats, violations: Floats) -> Floats:
     return costs
 
 
+def infeasible_last(objective: Floats, violations: Floats) -> Floats:
+    """Whatever breaks a constraint costs more than anything that does not."""
+    total = violations.sum(axis=1)
+    known = np.isfinite(objective) & np.isfinite(total)
+    worst = float(objective[known].max()) if known.any() else 0.0
+    behind = worst + (abs(worst) or 1.0) * (1.0 + total)
+    return np.where(known, np.where(total > 0.0, behind, objective), np.inf)
+
+
+PENALTIES = {"adaptive": penalised, "last": infeasible_last}
+
+
 def feasible_first(objective: Floats, violations: Floats) -> Ints:
     """The individuals from best to worst, by total violation and then by objective."""
     total = np.where(np.isfinite(objective), violations.sum(axis=1), np.nan)

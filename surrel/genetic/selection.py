@@ -30,8 +30,11 @@ def hybrid_roulette(
 
 
 def linear_rank(costs: Floats, count: int, settings: Settings, rng: np.random.Generator) -> Ints:
-    """Roulette on ranks, from 1 for the weakest to n for the fittest."""
-    ranks = np.arange(len(costs), 0, -1)
+    """Roulette on ranks. With a pressure sp, shares run from 2 - sp to sp for the fittest."""
+    ranks, pressure = np.arange(len(costs), 0, -1, dtype=float), settings.rank_pressure
+    if pressure is not None:  # Najafabadi & Mansouri (2016), who draw it at random
+        sp = rng.uniform(1.0, 2.0) if isinstance(pressure, str) else pressure
+        ranks = 2.0 - sp + 2.0 * (sp - 1.0) * (ranks - 1.0) / (len(costs) - 1.0)
     return rng.choice(np.argsort(costs, kind="stable"), count, p=ranks / ranks.sum())
 
 

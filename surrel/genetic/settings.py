@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from surrel._checks import finite_number, whole_number
-from surrel.errors import InputError, suggestion
+from surrel._checks import choice, finite_number, share, true_or_false, whole_number
+from surrel.errors import InputError
 
 REPLACEMENTS = ("children", "fittest", "weakest", "random")
 CROWDING = ("deterministic-crowding", "standard-crowding")
@@ -16,13 +16,15 @@ _CHOICES: dict[str, Collection[str]] = {
         "tournament", "roulette", "hybrid-roulette", "linear-rank", "random", "fit-fit", "fit-weak",
     ),
     "crossover": ("blend", "one-point", "two-point", "multi-site"),
+    "start": ("random", "feasible"),
+    "penalty": ("adaptive", "last"),
     "emigrants": ("fittest", "random"),
     "demes": ("none", "grid", "wheel", "walk"),
 }  # fmt: skip
 _RANGES = {
     "population": (4, 100_000), "generations": (0, 10**6), "bits": (1, 50), "sites": (1, 100),
     "tournament_size": (1, 1000), "elites": (0, 100_000), "islands": (1, 1000),
-    "deme_radius": (1, 1000),
+    "deme_radius": (1, 1000), "patience": (1, 10**6),
 }  # fmt: skip
 _SHARES = ("crossover_probability", "mutation_probability", "generation_gap", "crowding_factor")
 
@@ -52,13 +54,18 @@ class Settings:
     demes: str = "none"
     deme_radius: int = 1
     stop_at: Mapping[str, float] | None = None
+    start: str = "random"
+    penalty: str = "adaptive"
+    rank_pressure: float | str | None = None
+    distinct: bool = False
+    patience: int | None = None
 
 
 def checked_settings(given: object, defaults: Settings | None = None) -> Settings:
     if not isinstance(given, Mapping):
         raise InputError(f"it must be a table of settings, not {repr(given)[:60]}.")
     known = [field.name for field in fields(Settings)]
-    values = {_choice("the setting", key, known): value for key, value in given.items()}
+    values = {choice("the setting", key, known): value for key, value in given.items()}
     values = {key: _checked(key, value) for key, value in values.items() if value is not None}
     if values.get("coding", "real") != "real":
         values.setdefault("crossover", "two-point")
@@ -70,44 +77,35 @@ def checked_settings(given: object, defaults: Settings | None = None) -> Setting
     return settings
 
 
-def _choice(field: str, value: object, choices: Collection[str]) -> str:
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(
-            f"{field} {repr(value)[:60]} is unknown. {suggestion(str(value), choices)}"
-        )
-    return value
-
-
-def _share(field: str, value: object) -> float:
-    share = finite_number(field, value)
-    if not 0.0 <= share <= 1.0:
-        raise InputError(f"{field} must lie from 0 to 1, not {share:g}.")
-    return share
-
-
 def _checked(key: str, value: Any) -> Any:
     if key in _CHOICES:
-        return _choice(key, value, _CHOICES[key])
+        return choice(key, value, _CHOICES[key])
     if key in _RANGES:
         return whole_number(key, value, *_RANGES[key])
     if key in _SHARES:
-        return _share(key, value)
+        return share(key, value)
     if key == "scaling":
         if finite_number(key, value) <= 1.0:
             raise InputError("scaling is the best individual's offspring, and must be above 1.")
         return float(value)
+    if key == "distinct":
+        return true_or_false(key, value)
+    if key == "rank_pressure":
+        if value != "random" and not 1.0 <= finite_number(key, value) <= 2.0:
+            raise InputError('rank_pressure must lie from 1 to 2, or be "random".')
+        return value
     if key == "migration":
         rows = value.tolist() if hasattr(value, "tolist") else value
         if isinstance(rows, list | tuple) and all(isinstance(r, list | tuple) for r in rows):
-            return [[_share(key, entry) for entry in row] for row in rows]
-        return _share(key, rows)
+            return [[share(key, entry) for entry in row] for row in rows]
+        return share(key, rows)
     if key == "stop_at":
         if not isinstance(value, Mapping):
             raise InputError("stop_at must be a table, such as { best = 0.01 }.")
-        return {_choice(key, k, STATISTICS): finite_number(key, v) for k, v in value.items()}
+        return {choice(key, k, STATISTICS): finite_number(key, v) for k, v in value.items()}
     if not isinstance(value, Mapping):
-        return _choice(key, value, REPLACEMENTS + CROWDING)
-    weights = {_choice(key, k, REPLACEMENTS): finite_number(key, v) for k, v in value.items()}
+        return choice(key, value, (*REPLACEMENTS, *CROWDING, "pool"))
+    weights = {choice(key, k, REPLACEMENTS): finite_number(key, v) for k, v in value.items()}
     if min(weights.values(), default=0.0) < 0.0 or not any(weights.values()):
         raise InputError("replacement's weights must not be negative, and one must be positive.")
     return weights

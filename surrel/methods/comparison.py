@@ -11,12 +11,14 @@ import numpy as np
 
 from surrel._arrays import Floats
 from surrel._checks import whole_number
+from surrel._plain import plain
+from surrel._text import aligned
 from surrel.errors import InputError
+from surrel.evaluation.facilities import Folder, default_batch, open_supply
 from surrel.evaluation.supply import Supply
-from surrel.methods.facilities import Folder, default_batch, open_supply
 from surrel.methods.options import checked_options
-from surrel.methods.problem import Problem
-from surrel.methods.result import Result, Step, plain
+from surrel.methods.problem import Problem, checked_problem
+from surrel.methods.result import Result, Step
 from surrel.methods.runner import Analysis
 from surrel.methods.task import Stop
 from surrel.mggp.metrics import metrics
@@ -67,10 +69,8 @@ class Comparison:
 
     def __str__(self) -> str:
         rows = [_COLUMNS, *map(_cells, self.summary())]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
         used = sum(trial.result.calls for trial in self.trials)
-        return "\n".join([*lines, f"The model ran {self.paid_calls:,} times for {used:,} calls."])
+        return f"{aligned(rows)}\nThe model ran {self.paid_calls:,} times for {used:,} calls."
 
 
 def compare(
@@ -97,7 +97,7 @@ def compare(
     chosen = [checked_options(m, **settings) for m in methods]
     labels = _labels([options.name for options in chosen])
     seeds = range(whole_number("repeats", repeats, 1, MOST_REPEATS))
-    with open_supply(problem, out, workers, scheduler, shared=True) as supply:
+    with open_supply(checked_problem(problem), out, workers, scheduler, shared=True) as supply:
         analyses, batch = [], default_batch(supply, workers)
         for repeat, (label, options) in product(seeds, zip(labels, chosen, strict=True)):
             seeded = replace(options, seed=options.seed + repeat).with_batch(batch)

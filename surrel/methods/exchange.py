@@ -16,10 +16,10 @@ from surrel._checks import finite_number
 from surrel.errors import InputError, within
 from surrel.evaluation.backends import Finished, Jobs
 from surrel.evaluation.evaluator import source_of
+from surrel.evaluation.facilities import Folder, open_journal
 from surrel.evaluation.supply import Supply, key_of
-from surrel.methods.facilities import Folder, open_journal
 from surrel.methods.options import checked_options
-from surrel.methods.problem import Problem
+from surrel.methods.problem import Problem, checked_problem
 from surrel.methods.result import Result, Step
 from surrel.methods.runner import Analysis
 
@@ -57,7 +57,7 @@ class _Asking:
 def ask(problem: Problem, out: Folder, *, threads: int | None = None, **settings: Any) -> Request:
     """The next points to run. `settings` are those of `run`, and must stay the same every time."""
     options = checked_options(**settings).with_batch(DEFAULT_BATCH)
-    with open_journal(problem, out) as journal:
+    with open_journal(checked_problem(problem), out) as journal:
         model, names = source_of(problem._model), problem._inputs.names
         analysis = Analysis(problem, options, threads, None, Supply(model, _Asking(), journal))
         points, result = {}, None
@@ -77,7 +77,7 @@ def tell(problem: Problem, out: Folder, results: Mapping[int, Any]) -> int:
     """
     if not isinstance(results, Mapping):
         raise InputError("results must be a dict from each point's number to its value.")
-    with open_journal(problem, out) as journal:
+    with open_journal(checked_problem(problem), out) as journal:
         asked, outputs = journal.requests(), source_of(problem._model).outputs
         news = []
         for number, given in results.items():

@@ -1,11 +1,11 @@
 """The methods on offer and the settings of a run. Light enough to check before anything loads."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from surrel._checks import finite_number, whole_number
-from surrel.errors import InputError, suggestion
+from surrel._checks import choice, finite_number, true_or_false, whole_number
+from surrel.errors import InputError
 from surrel.genetic.settings import checked_settings
 
 
@@ -126,8 +126,6 @@ def checked_options(
     reuse: object = False,
     on_failure: object = "unknown",
 ) -> Options:
-    if not isinstance(reuse, bool):
-        raise InputError(f"reuse must be true or false, without quotes, not {repr(reuse)[:60]}.")
     share = finite_number("tolerance", tolerance)
     if not 0.0 < share < 1.0:
         raise InputError(f"tolerance must lie between 0 and 1, not {share:g}. For 5%, give 0.05.")
@@ -141,12 +139,12 @@ def checked_options(
         if max_genes is None
         else whole_number("max_genes", max_genes, 1, MOST_GENES),
         samples=None if samples is None else whole_number("samples", samples, 1, 10**9),
-        search=_choice("search", search, ("model", "surrogate")),
-        family=_choice("family", family, ("skewed", "normal")),
+        search=choice("search", search, ("model", "surrogate")),
+        family=choice("family", family, ("skewed", "normal")),
         genetic=genetic,
         batch=None if batch is None else whole_number("batch", batch, 1, MOST_BATCH),
-        reuse=reuse,
-        on_failure=_choice("on_failure", on_failure, ("unknown", "retry", "stop", "fail")),
+        reuse=true_or_false("reuse", reuse),
+        on_failure=choice("on_failure", on_failure, ("unknown", "retry", "stop", "fail")),
     )
     try:
         checked_settings({} if genetic is None else genetic)
@@ -167,11 +165,4 @@ def checked_options(
 def _checked_method(method: object) -> object:
     if hasattr(method, "fit") and hasattr(method, "predict"):
         return method
-    return _choice("method", method, METHODS)
-
-
-def _choice(field: str, given: object, choices: Collection[str]) -> str:
-    name = str(given).strip().lower().replace("_", "-").replace(" ", "-")
-    if name not in choices:
-        raise InputError(f"{field} '{str(given)[:60]}' is unknown. {suggestion(name, choices)}")
-    return name
+    return choice("method", method, METHODS)

@@ -1,29 +1,19 @@
 """A reliability problem: random inputs, and a limit state that fails at g <= 0."""
 
-import os
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 
 from surrel.errors import InputError, within
 from surrel.evaluation.command import CommandModel
 from surrel.evaluation.evaluator import source_of
-from surrel.evaluation.identity import digest, file_digest
-from surrel.evaluation.models import FormulaModel, FunctionModel, Model
-from surrel.evaluation.outside import (
-    Command,
-    External,
-    ExternalModel,
-    check_response_name,
-    checked_timeout,
-    command_model,
-)
+from surrel.evaluation.models import FormulaModel, Model
+from surrel.evaluation.outside import check_response_name
+from surrel.evaluation.source import Files, Runnable, checked_source
 from surrel.evaluation.system import Modes, System
 from surrel.formula.parser import Formula, names_in
 from surrel.formula.tokens import canonical_name
 from surrel.variables.inputs import Inputs
 
 MAX_RESPONSES = 50
-Source = Callable[..., object] | Command | External
 
 
 class Problem:
@@ -44,14 +34,14 @@ class Problem:
     def __init__(
         self,
         variables: Mapping[str, object],
-        limit_state: str | Source,
+        limit_state: str | Runnable,
         *,
         constants: Mapping[str, float] | None = None,
         correlation: Mapping[tuple[str, str], float] | None = None,
         vectorized: bool = False,
-        responses: Source | Mapping[str, str] | None = None,
+        responses: Runnable | Mapping[str, str] | None = None,
         timeout: float | None = None,
-        depends_on: Sequence[str | os.PathLike[str]] = (),
+        depends_on: Files = (),
     ) -> None:
         constants, correlation = constants or {}, correlation or {}
         for field, given in (
@@ -61,14 +51,11 @@ class Problem:
         ):
             if not isinstance(given, Mapping):
                 raise InputError(f"{field} must be a dict, not {type(given).__name__}.")
-        self._inputs, self._vectorized = Inputs(variables, constants, correlation), bool(vectorized)
+        self._inputs = inputs = Inputs(variables, constants, correlation)
         with within("limit_state"):
-            self._timeout = checked_timeout(timeout)
-            if isinstance(depends_on, str | os.PathLike):
-                raise InputError('depends_on must be a list of files, as in ["mesh.inp"].')
-            self._files = [Path(file).absolute() for file in depends_on]
-            for file in self._files:
-                file_digest(file)
+            self._source = checked_source(
+                inputs.names, inputs.constants, vectorized, timeout, depends_on
+            )
         self._model: Model
         self._modes: Modes | None = None
         self._text = limit_state if isinstance(limit_state, str) else ""
@@ -77,7 +64,7 @@ class Problem:
         elif isinstance(limit_state, str):
             self._model = self._formula(limit_state)
         else:
-            self._model = self._source(limit_state, ())
+            self._model = self._runnable(limit_state, ())
 
     def _formula(self, text: str) -> Model:
         names, fixed = self._inputs.names, self._inputs.constants
@@ -96,7 +83,7 @@ class Problem:
         with within("limit_state.formula"):
             taken = set(map(canonical_name, known))
             used = [name for name in names_in(text) if name not in taken]
-        model = None if formulas is not None or not used else self._source(responses, used)
+        model = None if formulas is not None or not used else self._runnable(responses, used)
         with within("limit_state.formula"):
             Formula(text, [*known, *(model.outputs if model else formulas or ())])
             if not 1 <= len(used) <= MAX_RESPONSES:
@@ -107,31 +94,9 @@ class Problem:
         model = model or FormulaModel({name: (formulas or {})[name] for name in used}, names, fixed)
         return System(model, text, names, fixed, used)
 
-    def _source(self, given: object, responses: Sequence[str]) -> Model:
-        names, fixed = self._inputs.names, self._inputs.constants
-        in_formula = set(names_in(self._text))
+    def _runnable(self, given: object, responses: Sequence[str]) -> Model:
         with within("limit_state"):
-            if isinstance(given, External):
-                own = {name: value for name, value in fixed.items() if name not in in_formula}
-                return ExternalModel(tuple(responses) or ("g",), digest(given.name, own))
-            if isinstance(given, Command):
-                model = command_model(given, names, fixed, self._timeout)
-                if not responses and len(model.outputs) > 1:
-                    raise InputError('formula is missing. Combine the outputs, as in "min(a, b)".')
-                return model
-            if not callable(given):
-                raise InputError("give a formula, a function, a Command or an External.")
-            return FunctionModel(given, names, fixed, self._vectorized, responses, in_formula)
-
-    def _identity(self) -> str:
-        """Of the model alone: distributions, and a system's formula, are free to change."""
-        model = source_of(self._model)
-        if isinstance(model, FormulaModel):
-            raise InputError("limit_state: a formula costs nothing to run. Use 'run'.")
-        assert isinstance(model, FunctionModel | CommandModel | ExternalModel)
-        return digest(
-            model.identity, sorted(self._inputs.names), list(map(file_digest, self._files))
-        )
+            return self._source.model(given, responses, set(names_in(self._text)))
 
     def _warnings(self) -> list[str]:
         model = source_of(self._model)
@@ -143,6 +108,12 @@ class Problem:
         idle = [name for name in self._inputs.names if name not in used]
         advice = "No template has a place for {0}, so Pf ignores it. Write {{{{{0}}}}} in the deck."
         return [advice.format(name) for name in idle]
+
+
+def checked_problem(problem: object) -> Problem:
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a surrel.Problem, not {type(problem).__name__}.")
+    return problem
 
 
 def _response_formulas(texts: Mapping[object, object], known: Sequence[str]) -> dict[str, Formula]:

@@ -1,9 +1,9 @@
 """What an analysis returns."""
 
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field
 from typing import Any
+
+from surrel._plain import plain
 
 # The version of `Result.to_dict`, and so of result.json. Keys are only ever added within it.
 FORMAT_VERSION = 1
@@ -112,15 +112,3 @@ def describe_estimate(pf: float | None, interval: tuple[float, float] | None) ->
         return f"at most {interval[1]:.3g}"
     style = ".4g" if pf >= 0.01 else ".3e"
     return f"{pf:{style}}, 95% interval {interval[0]:{style}} to {interval[1]:{style}}"
-
-
-def plain(value: Any) -> Any:
-    """As lists, dicts and scalars, with None for what is not finite."""
-    if is_dataclass(value):
-        value = {item.name: getattr(value, item.name) for item in fields(value)}
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, tuple | list):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

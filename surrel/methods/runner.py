@@ -9,14 +9,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from surrel._arrays import Floats
-from surrel._checks import whole_number
-from surrel._threads import default_threads
+from surrel._threads import checked_threads
 from surrel.errors import InputError, ModelError
 from surrel.evaluation.evaluator import HOPELESS_RUNS, BudgetSpent, Evaluator
+from surrel.evaluation.facilities import Folder, default_batch, open_supply
 from surrel.evaluation.identity import digest
 from surrel.evaluation.journal import Journal
 from surrel.evaluation.supply import Supply
-from surrel.methods.facilities import Folder, checked_problem, default_batch, open_supply
 from surrel.methods.options import (
     DEFAULT_METHOD,
     DEFAULT_SEED,
@@ -24,7 +23,7 @@ from surrel.methods.options import (
     Options,
     checked_options,
 )
-from surrel.methods.problem import Problem
+from surrel.methods.problem import Problem, checked_problem
 from surrel.methods.result import Result, Step
 from surrel.methods.task import Drivers, Finding, Stop, Task
 
@@ -128,9 +127,7 @@ class Analysis:
         supply: Supply,
     ) -> None:
         check_size(problem, options)
-        self._threads = (
-            default_threads() if threads is None else whole_number("threads", threads, 1)
-        )
+        self._threads = checked_threads(threads)
         self._inputs, self._options, self._progress = problem._inputs, options, progress
         # A run that counts as a structural failure has no responses to learn from.
         self._modes = None if options.on_failure == "fail" else problem._modes

@@ -1,8 +1,8 @@
 """One offspring from one or two parents."""
 
 from surrel._arrays import Ints, Records
+from surrel._chance import below, uniform
 from surrel.mggp import growth, guided, kinks, variation
-from surrel.mggp.chance import below, uniform
 from surrel.mggp.jit import kernel
 from surrel.mggp.least_squares import assess, solve
 from surrel.mggp.pool import adopt, remove

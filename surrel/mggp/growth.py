@@ -3,8 +3,8 @@
 import math
 
 from surrel._arrays import Records
+from surrel._chance import below, normal, uniform
 from surrel.mggp import nodes as n
-from surrel.mggp.chance import below, normal, uniform
 from surrel.mggp.jit import kernel
 from surrel.mggp.nodes import arity, first_operand, subtree_start
 from surrel.mggp.state import Data, Rules, Work

@@ -7,8 +7,8 @@ It enters with a tiny coefficient, and constant tuning finds how large that shou
 import math
 
 from surrel._arrays import Floats, Ints, Records
+from surrel._chance import below, normal, uniform
 from surrel.mggp import nodes as n
-from surrel.mggp.chance import below, normal, uniform
 from surrel.mggp.evaluate import dot, forward, set_affine, set_product
 from surrel.mggp.growth import push_ridge, push_small_gene, random_function
 from surrel.mggp.jit import kernel

@@ -3,8 +3,8 @@
 import math
 
 from surrel._arrays import Floats, Ints, Records
+from surrel._chance import below, normal, uniform
 from surrel.mggp import nodes as n
-from surrel.mggp.chance import below, normal, uniform
 from surrel.mggp.evaluate import forward
 from surrel.mggp.jit import kernel
 from surrel.mggp.state import Work

@@ -3,7 +3,7 @@
 import math
 
 from surrel._arrays import Records
-from surrel.mggp.chance import below, uniform
+from surrel._chance import below, uniform
 from surrel.mggp.jit import kernel
 from surrel.mggp.state import Population, Rules
 

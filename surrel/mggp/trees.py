@@ -1,9 +1,9 @@
 """Building genes. An edit writes a draft from left to right; each call returns its new length."""
 
 from surrel._arrays import Ints, Records
+from surrel._chance import below, normal, uniform
 from surrel.mggp import nodes as n
 from surrel.mggp.bounds import binary_range, unary_range
-from surrel.mggp.chance import below, normal, uniform
 from surrel.mggp.jit import kernel
 from surrel.mggp.nodes import MAX_NODES, arity, first_operand, is_link
 from surrel.mggp.state import Rules

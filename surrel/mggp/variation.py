@@ -1,8 +1,8 @@
 """The classical operators: two crossovers and six mutations (Garakaninezhad & Bastami, 2.2)."""
 
 from surrel._arrays import Ints, Records
+from surrel._chance import below, normal
 from surrel.mggp import nodes as n
-from surrel.mggp.chance import below, normal
 from surrel.mggp.jit import kernel
 from surrel.mggp.nodes import has_constant, subtree_start
 from surrel.mggp.state import Rules

@@ -29,3 +29,7 @@ def write_example(name: str, folder: Path) -> list[Path]:
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}. Use another folder.") from None
     return list(contents)
+
+
+def command_for(example: Path) -> str:
+    return "run" if "limit_state" in tomllib.loads(example.read_text("utf-8")) else "optimize"

@@ -1,14 +1,16 @@
 """Read text, and TOML, as editors and word processors really save it."""
 
 import codecs
+import json
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
+from surrel._checks import whole_number
 from surrel.errors import InputError
 
-MAX_BYTES = 1_000_000
+MAX_BYTES, _MAX_JSON_BYTES = 1_000_000, 50_000_000
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -49,6 +51,25 @@ def read_toml(path: Path) -> dict[str, Any]:
         return _parse(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(_explain(str(error), text)) from None
+
+
+def read_json(path: Path, newest: int) -> dict[str, Any]:
+    """One of our own files, whose format_version may be up to `newest`."""
+    try:
+        content = json.loads(read_text(path, _MAX_JSON_BYTES))
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"it is not valid JSON: {error}. Use the file as surrel wrote it."
+        ) from None
+    if not isinstance(content, dict) or "format_version" not in content:
+        raise InputError("it has no format_version. Name a file that surrel wrote.")
+    if (version := whole_number("format_version", content["format_version"], 1)) > newest:
+        raise InputError(
+            f"format_version is {version}; this surrel reads {newest}. Upgrade surrel."
+        )
+    return content
 
 
 def _parse(text: str) -> dict[str, Any]:

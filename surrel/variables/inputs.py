@@ -7,7 +7,7 @@ import numpy as np
 from surrel._arrays import Floats
 from surrel._checks import finite_number
 from surrel.errors import InputError
-from surrel.formula.tokens import canonical_name
+from surrel.formula.tokens import check_names
 from surrel.variables.foreign import as_distribution
 from surrel.variables.nataf import Correlations, cholesky_factor
 
@@ -32,7 +32,7 @@ class Inputs:
             raise InputError(
                 f"variables: there are {len(variables)}; the limit is {MAX_VARIABLES}."
             )
-        _check_names(variables, constants)
+        check_names({"variables": variables, "constants": constants})
         given = {}
         for name, variable in variables.items():
             try:
@@ -94,17 +94,3 @@ class Inputs:
 
     def decorrelated(self, z: Floats) -> Floats:
         return z if self._cholesky is None else np.asarray(np.linalg.solve(self._cholesky, z.T).T)
-
-
-def _check_names(variables: Mapping[str, object], constants: Mapping[str, float]) -> None:
-    seen = set()
-    for section, names in (("variables", variables), ("constants", constants)):
-        for name in names:
-            if not isinstance(name, str) or not name.isidentifier():
-                raise InputError(
-                    f"{section}: {repr(name)[:60]} is not a valid name. "
-                    "Use letters, digits and _, and do not start with a digit."
-                )
-            if canonical_name(name) in seen:
-                raise InputError(f"{section}.{name}: this name is used twice. Rename one.")
-            seen.add(canonical_name(name))

@@ -1,7 +1,6 @@
 """The genetic algorithm on a user's own objective."""
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,22 +13,9 @@ from surrel.evaluation.models import RunFailed, describe_failure
 from surrel.genetic.coding import Space
 from surrel.genetic.engine import evolve
 from surrel.genetic.settings import checked_settings
+from surrel.systems.optimum import Optimum
 
 _MOST_GENES = 10_000
-
-
-@dataclass(frozen=True, kw_only=True)
-class Optimum:
-    """The best point found or, if none is feasible, the one that comes nearest."""
-
-    x: tuple[float, ...]
-    objective: float
-    feasible: bool
-    violated: tuple[int, ...]  # the positions of the constraints that x breaks
-    status: str  # "finished", "infeasible", "budget spent" or "interrupted"
-    calls: int
-    failed_calls: int
-    history: tuple[float, ...]  # the best feasible objective after each generation
 
 
 def minimize(
@@ -84,6 +70,7 @@ def minimize(
         calls=evaluator.calls,
         failed_calls=evaluator.failed_calls,
         history=tuple(history),
+        seed=int(seed),
     )
 
 

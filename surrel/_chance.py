@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from surrel._arrays import Records
-from surrel.mggp.jit import kernel
+from surrel._jit import Compiler
+
+kernel = Compiler()
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
@@ -14,13 +16,17 @@ _11, _27, _30, _31 = (np.uint64(bits) for bits in (11, 27, 30, 31))
 
 
 @kernel
+def scrambled(word: np.uint64) -> np.uint64:
+    z = (word ^ (word >> _30)) * _MIX_1
+    z = (z ^ (z >> _27)) * _MIX_2
+    return z ^ (z >> _31)
+
+
+@kernel
 def uniform(seed: Records) -> float:
     """Uniform on [0, 1)."""
     seed[0] += _GOLDEN
-    z = seed[0]
-    z = (z ^ (z >> _30)) * _MIX_1
-    z = (z ^ (z >> _27)) * _MIX_2
-    return float((z ^ (z >> _31)) >> _11) * 2.0**-53
+    return float(scrambled(seed[0]) >> _11) * 2.0**-53
 
 
 @kernel

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Protocol
 
 from surrel._checks import whole_number
 from surrel.errors import InputError, ModelError
@@ -14,13 +15,21 @@ from surrel.evaluation.cluster import Cluster
 from surrel.evaluation.command import CommandModel
 from surrel.evaluation.evaluator import source_of
 from surrel.evaluation.journal import Journal, JournalFile
-from surrel.evaluation.models import FormulaModel, FunctionModel
+from surrel.evaluation.models import FunctionModel, Model
 from surrel.evaluation.outcome import attempt
+from surrel.evaluation.outside import ExternalModel
+from surrel.evaluation.source import Source
 from surrel.evaluation.supply import Store, Supply
-from surrel.methods.problem import Problem
 
 Folder = str | os.PathLike[str]
 MOST_WORKERS = 1024
+
+
+class Stated(Protocol):
+    """A reliability problem or a design problem."""
+
+    _model: Model
+    _source: Source
 
 
 def prepare_folder(folder: Folder) -> Path:
@@ -36,30 +45,24 @@ def prepare_folder(folder: Folder) -> Path:
     return Path(folder)
 
 
-def checked_problem(problem: object) -> Problem:
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem must be a surrel.Problem, not {type(problem).__name__}.")
-    return problem
-
-
 @contextmanager
-def open_journal(problem: Problem, out: Folder) -> Iterator[Journal]:
-    names, outputs = checked_problem(problem)._inputs.names, source_of(problem._model).outputs
-    identity = problem._identity()
+def open_journal(problem: Stated, out: Folder) -> Iterator[Journal]:
+    model = source_of(problem._model)
+    identity = problem._source.identity(model)
     with JournalFile(prepare_folder(out)) as file:
-        yield Journal(file, identity, names, outputs)
+        yield Journal(file, identity, problem._source.names, model.outputs)
 
 
 @contextmanager
 def open_supply(
-    problem: Problem, out: Folder | None, workers: int, scheduler: str | None, shared: bool = False
+    problem: Stated, out: Folder | None, workers: int, scheduler: str | None, shared: bool = False
 ) -> Iterator[Supply]:
     """A formula needs no journal. With `shared`, runs are kept in memory even without one."""
-    model, folder = source_of(checked_problem(problem)._model), None if out is None else Path(out)
+    model, folder = source_of(problem._model), None if out is None else Path(out)
     workers = whole_number("workers", workers, 1, MOST_WORKERS)
     with ExitStack() as stack:
         store = Store() if shared else None
-        if folder and not isinstance(model, FormulaModel):
+        if folder and isinstance(model, FunctionModel | CommandModel | ExternalModel):
             store = stack.enter_context(open_journal(problem, folder))
         backend = open_backend(problem, folder, workers, scheduler)
         try:
@@ -71,13 +74,13 @@ def open_supply(
 
 
 def open_backend(
-    problem: Problem,
+    problem: Stated,
     folder: Path | None,
     workers: int,
     scheduler: str | None,
     keep_all: bool = False,
 ) -> Backend:
-    model, timeout = source_of(problem._model), problem._timeout
+    model, timeout = source_of(problem._model), problem._source.timeout
     if isinstance(model, CommandModel):
         model = model.placed(folder, scheduler is not None, keep_all and scheduler is None)
     if scheduler is not None:

@@ -1,0 +1,59 @@
+"""`surrel optimize`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from surrel._text import aligned
+from surrel.cli.progress import status_line
+from surrel.cli.session import Machine, deliver, results_folder, swept_values
+from surrel.cli.terminal import output_diverted
+from surrel.errors import InputError, within
+from surrel.evaluation.facilities import prepare_folder
+from surrel.report.result_file import as_json
+from surrel.study.loader import Study, load_study
+from surrel.systems.optimize import optimize
+from surrel.systems.optimum import Optimum, sweep_table
+from surrel.systems.options import checked_options
+from surrel.systems.problem import DesignProblem
+
+
+def optimize_study(
+    path: Path,
+    overrides: Mapping[str, Any],
+    sweep: str | None,
+    machine: Machine,
+    out: Path | None,
+    json_only: bool,
+) -> bool:
+    """Show and save the best design, and with `sweep` that for each value of a constant."""
+    checked_options(**overrides)
+    name, values = swept_values(sweep) if sweep else ("", [])
+    with output_diverted():
+        study, variants = load_study(path), [load_study(path, {name: value}) for value in values]
+        if not isinstance(study.problem, DesignProblem):
+            raise InputError(f"{path}: it has no design to choose. Use 'surrel run' for its Pf.")
+        folder, optima = prepare_folder(results_folder(path, out)), list[Optimum]()
+        for label, own in zip(
+            ["", *(f"{name} = {v:g}: " for v in values)], [study, *variants], strict=True
+        ):
+            with within(str(path)):
+                optima.append(_searched(own, {**overrides, **machine, "out": folder}, label))
+            if optima[-1].status == "interrupted":
+                break
+    data, shown = optima[0].to_dict(), f"{study.title}\n{optima[0]}"
+    if swept := list(zip(values, optima[1:], strict=False)):
+        data["sweep"] = {"constant": name, "optima": [{"value": v} | o.to_dict() for v, o in swept]}
+        shown += f"\n\n{aligned(sweep_table(name, swept))}"
+    text = as_json(data, study.title)
+    deliver(text if json_only else shown, {"optimum.json": text.encode()}, folder)
+    return all(optimum.converged for optimum in optima)
+
+
+def _searched(study: Study, settings: Mapping[str, Any], label: str) -> Optimum:
+    with status_line(f"{label}starting") as show:
+        return optimize(
+            study.problem,
+            progress=lambda effort, best: show(f"{label}after {effort:,}: best {best:.7g}"),
+            **{**study.analysis, **settings},
+        )

@@ -1,0 +1,105 @@
+"""The sections of a design study: a user's own objective, a redundancy allocation, or a plant."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from surrel._checks import table, text
+from surrel.errors import InputError, within
+from surrel.study.models import model_arguments
+from surrel.study.reliability import as_number
+from surrel.study.results import read_estimate
+from surrel.systems.design import Design
+from surrel.systems.problem import DesignProblem
+from surrel.systems.redundancy import Redundancy
+from surrel.systems.subsystems import CLASSES
+
+_FORMULAS = ("constraints", "constants", "definitions")
+Content = Mapping[str, Any]
+
+
+class Kind(NamedTuple):
+    sections: tuple[str, ...]
+    read: Callable[[Content, Path], DesignProblem]
+
+
+def kind_of(content: Content) -> Kind | None:
+    """None for a study of failure probability."""
+    if "limit_state" in content:
+        return None
+    if content.keys() & {"plant", "nodes", "teams"}:
+        own = ("plant", "components", "nodes", "teams", "induced", "design", "objective")
+        return Kind((*own, *_FORMULAS), _plant)
+    if content.keys() & {"subsystems", "components", "system"}:
+        return Kind(("system", "subsystems", "components", "objective", *_FORMULAS), _redundancy)
+    if content.keys() & {"design", "objective"}:
+        return Kind(("design", "objective", *_FORMULAS), _design)
+    return None
+
+
+def _section(content: Content, name: str, example: str | None = None) -> dict[str, Any]:
+    """With an `example` to show it, the section must be there."""
+    if example and name not in content:
+        raise InputError(f"[{name}] is missing. 'surrel example {example}' writes a model file.")
+    with within(name):
+        return table(content.get(name, {}))
+
+
+def _formulas(content: Content) -> dict[str, Any]:
+    return {name: content[name] for name in _FORMULAS if name in content}
+
+
+def _objective(content: Content) -> dict[str, Any]:
+    """A formula of its own needs a goal of its own: the default one maximises."""
+    stated = _section(content, "objective")
+    with within("objective"):
+        if table(stated, ("formula", "goal")) and len(stated) < 2:
+            raise InputError('give both formula and goal, "minimize" or "maximize".')
+    return {"objective": stated["formula"], "goal": stated["goal"]} if stated else {}
+
+
+def _design(content: Content, folder: Path) -> Design:
+    variables, stated = (_section(content, name, "pipeline") for name in ("design", "objective"))
+    with within("objective"):
+        goal = stated.pop("goal", "minimize")
+        model = model_arguments(stated, folder, "objective")
+    return Design(variables, goal=goal, **model, **_formulas(content))
+
+
+def _redundancy(content: Content, folder: Path) -> Redundancy:
+    parts: dict[str, Any] = {
+        "subsystems": _section(content, "subsystems", "redundancy"),
+        "components": _section(content, "components"),
+    }
+    for section, entries in parts.items():
+        for name, entry in entries.items():
+            for key in set(CLASSES) & entry.keys() if isinstance(entry, dict) else ():
+                with within(f"{section}.{name[:60]}.{key}"):
+                    modes = entry[key] if isinstance(entry[key], list) else [entry[key]]
+                    entry[key] = [_probability(mode, folder) for mode in modes]
+    with within("system"):
+        modes = table(content.get("system", {}), ("modes",)).get("modes")
+    return Redundancy(**parts, modes=modes, **_objective(content), **_formulas(content))
+
+
+def _probability(stated: object, folder: Path) -> object:
+    if not isinstance(stated, dict):
+        return stated
+    written = text("result", table(stated, ("result",)).get("result"))
+    return read_estimate(folder / written.replace("\\", "/"))
+
+
+def _plant(content: Content, folder: Path) -> DesignProblem:
+    from surrel.systems.plant import TERM_KEYS, Plant  # numba is slow to import
+
+    stated = _section(content, "plant", "shale_oil")
+    with within("plant"):
+        terms = {key: as_number(key, value) for key, value in table(stated, TERM_KEYS).items()}
+    return Plant(
+        _section(content, "nodes", "shale_oil"),
+        _section(content, "components", "shale_oil"),
+        **{name: content[name] for name in ("teams", "induced", "design") if name in content},
+        **_objective(content),
+        **_formulas(content),
+        **terms,
+    )

@@ -1,0 +1,55 @@
+"""The table of a study that names its model: [limit_state] or [objective]."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from surrel._checks import table, text, true_or_false
+from surrel.errors import InputError, within
+from surrel.evaluation.outside import Command, External
+from surrel.study.functions import load_function
+
+KEYS = (
+    "formula", "python", "vectorized", "command", "templates", "outputs", "timeout", "external",
+    "depends_on",
+)  # fmt: skip
+
+
+def model_arguments(stated: Mapping[str, Any], folder: Path, key: str) -> dict[str, Any]:
+    """Those of `Problem` or `Design`. `key` takes the formula, or else the model itself."""
+    table(stated, KEYS)
+    vectorized = true_or_false("vectorized", stated.get("vectorized", False))
+    depends_on = stated.get("depends_on", [])
+    if not isinstance(depends_on, list):
+        raise InputError('depends_on must be a list of files, as in ["mesh.inp"].')
+    files = [folder / text("depends_on", file).replace("\\", "/") for file in depends_on]
+    common = {"vectorized": vectorized, "timeout": stated.get("timeout"), "depends_on": files}
+    source = _source(stated, folder)
+    if "formula" in stated:
+        return {key: text("formula", stated["formula"]), "responses": source, **common}
+    if source is None or isinstance(source, dict):
+        raise InputError('give formula = "R - S", python = "model.py:g" or a command.')
+    return {key: source, **common}
+
+
+def _source(stated: Mapping[str, Any], folder: Path) -> object:
+    """What gives g or, beside a formula, the responses."""
+    kinds = [kind for kind in ("python", "command", "external") if kind in stated]
+    if len(kinds) > 1:
+        raise InputError(f"give only one of {' and '.join(kinds)}.")
+    if "templates" in stated and kinds != ["command"]:
+        raise InputError('templates needs a command, as in command = ["ccx", "-i", "beam"].')
+    with within("outputs"):
+        outputs = table(stated["outputs"]) if "outputs" in stated else None
+    if not kinds:
+        return outputs
+    if kinds == ["command"]:
+        return Command(stated["command"], stated.get("templates", []), outputs or {}, folder)
+    if outputs is not None:
+        raise InputError("remove outputs. This model's responses are the formula's other names.")
+    if kinds == ["external"]:
+        name = stated["external"]
+        return External() if name is True else External(text("external", name))
+    reference = text("python", stated["python"])
+    with within("python"):
+        return load_function(reference, folder)

@@ -1,0 +1,90 @@
+"""The sections of a study of failure probability."""
+
+import inspect
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from surrel._checks import choice, table, text
+from surrel.errors import InputError, within
+from surrel.methods.problem import Problem
+from surrel.study.models import model_arguments
+from surrel.variables import families
+from surrel.variables.distribution import Distribution, truncate
+
+SECTIONS = ("variables", "constants", "correlation", "limit_state")
+_FAMILIES: dict[str, Callable[..., Distribution]] = {
+    name: getattr(families, name)
+    for name in (
+        "normal", "lognormal", "gumbel", "weibull", "gamma", "exponential", "uniform", "beta",
+    )
+}  # fmt: skip
+_SYNONYMS = {"gaussian": "normal", "gauss": "normal"}
+
+
+def as_number(key: str, value: Any) -> Any:
+    """A relative quantity may be written as a percentage."""
+    if key in ("cov", "tolerance", "interest_rate") and isinstance(value, str):
+        percentage = re.fullmatch(r"\s*([0-9]+(?:\.[0-9]+|,[0-9]{1,2})?)\s*%\s*", value)
+        return float(f"{percentage[1].replace(',', '.')}e-2") if percentage else value
+    return value
+
+
+def reliability_problem(content: Mapping[str, Any], folder: Path) -> Problem:
+    for section in ("variables", "limit_state"):
+        if section not in content:
+            raise InputError(
+                f"[{section}] is missing. 'surrel example tie_rod' writes a model file."
+            )
+    with within("variables"):
+        stated = table(content["variables"])
+    variables = {}
+    for name, entry in stated.items():
+        with within(f"variables.{name[:60]}"):
+            variables[name] = _variable(entry)
+    with within("constants"):
+        constants = table(content.get("constants", {}))
+    correlation = _correlations(content.get("correlation", []))
+    with within("limit_state"):
+        model = model_arguments(table(content["limit_state"]), folder, "limit_state")
+    return Problem(variables, constants=constants, correlation=correlation, **model)
+
+
+def _variable(stated: object) -> Distribution:
+    if not isinstance(stated, dict):
+        raise InputError(
+            'write it as { distribution = "normal", mean = 10, std = 2 }, '
+            "or move a fixed number to [constants]."
+        )
+    given = {key: as_number(key, value) for key, value in stated.items()}
+    if "distribution" not in given:
+        table(given, ("distribution", "mean", "std", "cov", "lower", "upper"))
+        raise InputError(f"distribution is missing. Choose from: {', '.join(_FAMILIES)}.")
+    written = text("distribution", given.pop("distribution"))
+    name = choice("distribution", _SYNONYMS.get(written.strip().lower(), written), _FAMILIES)
+    family = _FAMILIES[name]
+    parameters = inspect.signature(family).parameters
+    table(given, dict.fromkeys([*parameters, "lower", "upper"]))
+    for key, parameter in parameters.items():
+        if parameter.default is parameter.empty and key not in given:
+            raise InputError(f"{key} is missing, and a {name} distribution needs it.")
+    if "lower" in parameters:
+        return family(**given)
+    lower, upper = given.pop("lower", None), given.pop("upper", None)
+    return truncate(family(**given), lower, upper)
+
+
+def _correlations(stated: object) -> dict[tuple[str, str], float]:
+    correlations: dict[tuple[str, str], float] = {}
+    for number, entry in enumerate(stated if isinstance(stated, list) else [stated], start=1):
+        with within(f"correlation {number}"):
+            given = table(entry, ("between", "rho"))
+            pair = given.get("between")
+            if not isinstance(pair, list) or [type(name) for name in pair] != [str, str]:
+                raise InputError('between must name two variables, as in ["R", "S"].')
+            if "rho" not in given:
+                raise InputError("rho is missing. Give a number between -1 and 1.")
+            if correlations.setdefault((pair[0], pair[1]), given["rho"]) is not given["rho"]:
+                raise InputError(f"{pair[0]} and {pair[1]} are given twice. Remove one.")
+    return correlations

@@ -1,0 +1,3 @@
+"""Whole design searches: a user's own objective, redundancy allocation and plant design."""
+
+__all__: list[str] = []

@@ -1,0 +1,131 @@
+"""What a design search returns."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from surrel._plain import plain
+
+if TYPE_CHECKING:
+    from surrel.systems.simulation import Simulation
+
+# The version of `Optimum.to_dict`, and so of optimum.json. Keys are only ever added within it.
+FORMAT_VERSION = 1
+_CONSTRAINTS_SHOWN = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Optimum:
+    """The best design found or, if none is feasible, the one that comes nearest."""
+
+    x: tuple[float, ...]  # the genes; that of a choice is its position
+    objective: float
+    feasible: bool
+    violated: tuple[int, ...]  # the positions of the constraints that x breaks
+    status: str
+    calls: int
+    failed_calls: int
+    history: tuple[float, ...]  # the best feasible objective after each generation
+    design: dict[str, Any] = field(default_factory=dict)
+    goal: str = "minimize"
+    standard_error: float | None = None  # of a simulated objective
+    values: dict[str, float] = field(default_factory=dict)  # responses and definitions
+    constraints: tuple[dict[str, Any], ...] = ()
+    runners_up: tuple[dict[str, Any], ...] = ()
+    simulation: "Simulation | None" = None
+    warnings: tuple[str, ...] = ()
+    method: str = "ga"
+    seed: int = 0
+    reused: int = 0
+    details: dict[str, Any] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def converged(self) -> bool:
+        return self.status in ("finished", "proved optimal")
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data that is valid strict JSON."""
+        return {"format_version": FORMAT_VERSION, "converged": self.converged, **plain(self)}
+
+    def __str__(self) -> str:
+        if not self.design:
+            return repr(self)
+        return "\n".join(f"{label:<11}{text}" for label, text in _summary_rows(self))
+
+
+def describe_value(value: Any) -> str:
+    if isinstance(value, list):
+        alike = len(Counter(value)) == 1 and len(value) > 2
+        return f"{len(value)} x {value[0]}" if alike else " + ".join(value)
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def describe_design(design: dict[str, Any], unlike: dict[str, Any] | None = None) -> str:
+    """With `unlike`, only where it differs from that one."""
+    kept = {k: v for k, v in design.items() if unlike is None or unlike[k] != v}
+    return ", ".join(f"{name} = {describe_value(value)}" for name, value in kept.items())
+
+
+def describe_objective(objective: float, standard_error: float | None) -> str:
+    return f"{objective:.7g}" + ("" if standard_error is None else f" +- {standard_error:.2g}")
+
+
+def describe_effort(optimum: Optimum) -> str:
+    details = optimum.details
+    effort = (
+        f"{details['histories']:,} histories"
+        if "histories" in details
+        else f"{optimum.calls:,} calls"
+    )
+    effort += f" ({optimum.reused:,} from earlier runs)" if optimum.reused else ""
+    if "feasible_designs" in details:
+        return f"{effort}; {details['feasible_designs']:,} of {details['designs']:,} are feasible"
+    return effort + (f", among {details['designs']:,} designs" if details.get("designs") else "")
+
+
+def sweep_table(name: str, optima: Sequence[tuple[float, Optimum]]) -> list[list[str]]:
+    """A column for each value of the constant."""
+
+    def cells(optimum: Optimum) -> dict[str, str]:
+        plant = optimum.simulation.rows(zeros=True) if optimum.simulation else []
+        ties = sum(not other.get("told_apart", True) for other in optimum.runners_up)
+        return {
+            **{f"{key} =": describe_value(value) for key, value in optimum.design.items()},
+            "objective": describe_objective(optimum.objective, optimum.standard_error),
+            **{label: f"{estimate.mean:.5g}" for label, estimate in plant[1:]},
+            "status": optimum.status + (f", {ties} tied" if ties else ""),
+        }
+
+    columns = [{name: f"{value:g}"} | cells(optimum) for value, optimum in optima]
+    return [[label, *(own.get(label, "-") for own in columns)] for label in columns[0]]
+
+
+def _summary_rows(optimum: Optimum) -> list[tuple[str, str]]:
+    value = describe_objective(optimum.objective, optimum.standard_error)
+    limits = sorted(optimum.constraints, key=lambda c: c["met"])
+    lines = {
+        "Design" if optimum.feasible else "Nearest": [describe_design(optimum.design)],
+        "Objective": [f"{value} ({optimum.goal} {optimum.details['objective']})"],
+        "Status": [f"{optimum.status} ({optimum.method}, seed {optimum.seed})"],
+        "Effort": [describe_effort(optimum)],
+        "Limits": [
+            f"{c['name']}: {c['left']:.6g} {c['sign']} {c['right']:.6g}"
+            + ("" if c["met"] else ", broken")
+            for c in limits
+        ]
+        if len(limits) <= _CONSTRAINTS_SHOWN
+        else [f"{sum(c['met'] for c in limits)} of {len(limits)} are met"],
+        "Plant": [f"{k:<22} {v}" for k, v in optimum.simulation.rows()]
+        if optimum.simulation
+        else [],
+        "Next best": [
+            f"{other['behind']:.4g}"
+            + (f" +- {other['standard_error']:.2g}" if "standard_error" in other else "")
+            + f" behind: {describe_design(other['design'], optimum.design)}"
+            for other in optimum.runners_up
+        ],
+    }
+    rows = [("" if i else label, t) for label, texts in lines.items() for i, t in enumerate(texts)]
+    return rows + [("Warning", text) for text in optimum.warnings]
