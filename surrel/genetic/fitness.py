@@ -33,7 +33,30 @@ def infeasible_last(objective: Floats, violations: Floats) -> Floats:
     return np.where(known, np.where(total > 0.0, behind, objective), np.inf)
 
 
-PENALTIES = {"adaptive": penalised, "last": infeasible_last}
+def interleaved(objective: Floats, violations: Floats) -> Floats:
+    """Ranks that take the feasible and the infeasible by turns, so both sides of a limit breed.
+
+    A violation is priced at the median of what it gains the infeasible over the best feasible one.
+    """
+    total = violations.sum(axis=1)
+    known = np.isfinite(objective) & np.isfinite(total)
+    feasible, infeasible = known & (total == 0.0), known & (total > 0.0)
+    gains = objective[feasible].min(initial=np.inf) - objective[infeasible]
+    prices = (gains / np.maximum(total[infeasible], 1e-100))[gains > 0.0]
+    price = np.median(prices) if feasible.any() and len(prices) else None
+    merit = total[infeasible] if price is None else price * total[infeasible] - gains
+    costs = np.full(len(objective), np.inf)
+    costs[feasible] = 2.0 * _ranks(objective[feasible]) + 1.0
+    costs[infeasible] = 2.0 * _ranks(merit) + 2.0
+    return costs
+
+
+def _ranks(values: Floats) -> Ints:
+    """Equal values share one."""
+    return np.unique(values, return_inverse=True)[1]
+
+
+PENALTIES = {"adaptive": penalised, "last": infeasible_last, "interleaved": interleaved}
 
 
 def feasible_first(objective: Floats, violations: Floats) -> Ints:

@@ -17,7 +17,7 @@ _CHOICES: dict[str, Collection[str]] = {
     ),
     "crossover": ("blend", "one-point", "two-point", "multi-site"),
     "start": ("random", "feasible"),
-    "penalty": ("adaptive", "last"),
+    "penalty": ("adaptive", "last", "interleaved"),
     "emigrants": ("fittest", "random"),
     "demes": ("none", "grid", "wheel", "walk"),
 }  # fmt: skip

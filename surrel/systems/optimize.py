@@ -18,7 +18,6 @@ from surrel.systems.judge import Judge, Scored, is_feasible
 from surrel.systems.optimum import Optimum
 from surrel.systems.options import Options, checked_options
 from surrel.systems.problem import DesignProblem
-from surrel.systems.redundancy import Redundancy
 from surrel.systems.search import Log, search
 
 # A model that must be run point by point gets this many calls by default.
@@ -81,7 +80,7 @@ def optimize(
             if simulated:
                 final = drops.run()
             else:
-                search(judge, options, log, feasible_start=isinstance(problem, Redundancy))
+                search(judge, options, log)
         except (BudgetSpent, KeyboardInterrupt) as reason:
             if not len(judge.leaders.genes):
                 raise

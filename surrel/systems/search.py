@@ -20,7 +20,7 @@ from surrel.systems.problem import DesignProblem
 _SMALL, _SMALL_IF_COSTLY, _LARGEST = 1_000_000, 500, 10**9
 _NUMBERS_AT_ONCE = 1_000_000
 # A free model affords this many fresh starts, since a population can settle on a lesser optimum.
-_STARTS = 3
+_STARTS = 5
 
 
 @dataclass
@@ -44,7 +44,7 @@ class Log:
             self.on_step(judge.evaluator.replicates or judge.evaluator.calls, objective)
 
 
-def search(judge: Judge, options: Options, log: Log, feasible_start: bool) -> None:
+def search(judge: Judge, options: Options, log: Log) -> None:
     problem, rng = judge.problem, np.random.default_rng(options.seed)
     small = min(_SMALL_IF_COSTLY if judge.costly else _SMALL, judge.evaluator.budget)
     if options.method == "enumerate" or (options.method == "auto" and problem._size <= small):
@@ -56,10 +56,8 @@ def search(judge: Judge, options: Options, log: Log, feasible_start: bool) -> No
         log.status = "finished" if judge.evaluator.failed_calls else "proved optimal"
         return
     settings = genetic_settings(problem, options, judge.costly)
-    if feasible_start and "start" not in (options.genetic or {}):
-        settings = replace(settings, start="feasible")
     log.method = "ga and local search" if options.method == "auto" else options.method
-    for stream in rng.spawn(_STARTS if options.method == "auto" and not judge.costly else 1):
+    for stream in rng.spawn(1 if judge.costly or options.method == "ga-2016" else _STARTS):
         generations, stalled = 0, False
         for generation in evolve(judge, problem._space, settings, stream):
             log.note(judge)
@@ -76,7 +74,11 @@ def genetic_settings(problem: DesignProblem, options: Options, costly: bool) -> 
     genes = sum(variable.levels != 1 for variable in problem._variables)
     population = int(np.clip(4 * genes, 20, 60) if costly else np.clip(8 * genes, 60, 300))
     defaults = Settings(
-        population=population, generations=2000, patience=20 if costly else 60, distinct=True
+        population=population,
+        generations=2000,
+        patience=20 if costly else 100,
+        distinct=True,
+        penalty="interleaved",
     )
     if options.method == "ga-2016":
         levels = max(variable.levels or 2**16 for variable in problem._variables)
