@@ -179,7 +179,7 @@ FEATURES = {
     ),
     "pre-emptive priority": _case(
         {"one": {"layouts": ["p", "p", "p"], "k": 2}, "two": {"layouts": ["q", "q"]}},
-        p={"team": "t", "priority": 2},
+        p={"team": "t", "priority": 2, "repair_rate": 0.3},
         q={"team": "t", "priority": 1},
         teams={"t": {"size": 2, "cost": 0.5}},
     ),

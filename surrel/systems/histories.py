@@ -14,7 +14,7 @@ from surrel.systems import life
 
 TIMES = 51
 # Chunks have one size and are pooled in order, so no digit depends on the number of threads.
-_CHUNK, _CHUNKS_AT_ONCE = 8192, 256
+_CHUNK, _CHUNKS_AT_ONCE = 8192, 64
 
 
 class Built(NamedTuple):

@@ -32,6 +32,7 @@ class Judge:
         self._worst: float | None = None
         widths = len(problem._variables), len(evaluator.outputs), 1 + len(problem._constraints)
         self.leaders = Scored(*(np.empty((0, width)) for width in widths))
+        self.current = self.leaders  # the best since `restart`
         self.least_excess = np.full(len(problem._constraints), np.inf)
         self.empty_range: str | None = None
 
@@ -45,6 +46,9 @@ class Judge:
             raise
         self._note(scored)
         return scored.scores
+
+    def restart(self) -> None:
+        self.current = self.current.rows(np.arange(0))
 
     def scored(self, genes: Floats, run: Callable[[Floats], Floats]) -> Scored:
         problem, exists = self.problem, np.isfinite(genes).all(axis=1)
@@ -82,13 +86,16 @@ class Judge:
         run = np.isfinite(scored.outputs[:, :1]) | ~self.problem._needs_model()
         excess = np.where(run, scored.scores[:, 1:], np.nan)
         self.least_excess = np.fmin(self.least_excess, np.fmin.reduce(excess, axis=0))
-        both = Scored(*map(np.concatenate, zip(self.leaders, scored, strict=True)))
-        kept: dict[bytes, int] = {}
+        self.leaders = self._best(self.leaders, scored, LEADERS)
+        self.current = self._best(self.current, scored, 1)
+
+    def _best(self, old: Scored, new: Scored, count: int) -> Scored:
+        both, kept = Scored(*map(np.concatenate, zip(old, new, strict=True))), dict[bytes, int]()
         for i in self.order(both.scores):
             kept.setdefault(both.genes[i].tobytes(), i)
-            if len(kept) == LEADERS:
+            if len(kept) == count:
                 break
-        self.leaders = both.rows(np.array(list(kept.values())))
+        return both.rows(np.array(list(kept.values())))
 
 
 def is_feasible(scores: Floats) -> Bools:

@@ -38,11 +38,11 @@ def neighbours(problem: DesignProblem, genes: Floats, most_values: int = _MOST_V
 def climb(judge: Judge, rng: np.random.Generator) -> None:
     """Move while a neighbour is better. Where the model is free, two variables may change."""
     for _ in range(_MOST_ROUNDS):
-        best = judge.leaders.genes[0]
+        best = judge.current.genes[0]
         if not len(near := neighbours(judge.problem, best)):
             return
         judge(judge.problem._space.clipped(near))
-        if (judge.leaders.genes[0] == best).all() and not judge.costly:
+        if (judge.current.genes[0] == best).all() and not judge.costly:
             count = len(near)
             pairs = (
                 np.triu_indices(count, 1)
@@ -55,13 +55,13 @@ def climb(judge: Judge, rng: np.random.Generator) -> None:
                     np.vstack([best, np.where(first != best, first, second)])
                 )
             )
-        if (judge.leaders.genes[0] == best).all():
+        if (judge.current.genes[0] == best).all():
             return
 
 
 def descend(judge: Judge) -> None:
     """SLSQP on the real variables' shares of their ranges. The judge keeps any gain."""
-    space, best = judge.problem._space, judge.leaders.genes[0]
+    space, best = judge.problem._space, judge.current.genes[0]
     free = np.flatnonzero([not variable.whole for variable in judge.problem._variables])
     if not len(free) or np.isnan(best).any():
         return

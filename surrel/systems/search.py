@@ -57,12 +57,13 @@ def search(judge: Judge, options: Options, log: Log) -> None:
         return
     settings = genetic_settings(problem, options, judge.costly)
     log.method = "ga and local search" if options.method == "auto" else options.method
-    for stream in rng.spawn(1 if judge.costly or options.method == "ga-2016" else _STARTS):
+    for stream in rng.spawn(1 if judge.costly else _STARTS):
+        judge.restart()
         generations, stalled = 0, False
         for generation in evolve(judge, problem._space, settings, stream):
             log.note(judge)
             generations, stalled = generations + 1, generation.stalled
-        if not stalled and generations > settings.generations and len(set(log.history[-10:])) > 1:
+        if not stalled and generations > settings.generations:
             log.status = "still improving"
         if options.method == "auto":
             climb(judge, stream)
@@ -82,10 +83,14 @@ def genetic_settings(problem: DesignProblem, options: Options, costly: bool) -> 
     )
     if options.method == "ga-2016":
         levels = max(variable.levels or 2**16 for variable in problem._variables)
+        bits = int(np.clip(math.ceil(math.log2(levels)), 1, 50))
+        # The paper's chance is for nine bits, and would leave nothing of a long chromosome.
+        chance = min(0.1, 2.0 / (bits * len(problem._variables)))
         defaults = replace(
-            defaults, coding="binary", bits=int(np.clip(math.ceil(math.log2(levels)), 1, 50)),
-            start="feasible", penalty="last", selection="linear-rank", rank_pressure="random",
-            crossover="one-point", crossover_probability=0.4, replacement="pool", distinct=False,
+            defaults, coding="binary", bits=bits, start="feasible", penalty="last",
+            selection="linear-rank", rank_pressure="random", crossover="one-point",
+            crossover_probability=0.4, mutation_probability=chance, replacement="pool",
+            distinct=False,
         )  # fmt: skip
     with within("genetic"):
         return checked_settings(options.genetic or {}, defaults)
