@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 from surrel.surrogates.committee import Committee
 from surrel.surrogates.kriging import Kriging
 from surrel.surrogates.protocol import Observations
+from surrel.surrogates.scaling import Standardiser
 from surrel.variables.inputs import Inputs
 
 STEPS = 2
@@ -30,7 +31,7 @@ def step(method: str, d: int, runs: int) -> tuple[float, float]:
     )
     x, new = (inputs.to_physical(rng.standard_normal((n, d))) for n in (runs + STEPS, 20_000))
     y = np.sqrt(x**2 @ 0.9 ** np.arange(d)) * (1 + np.sin(x[:, 0] * x[:, 1]))
-    surrogate = Committee(inputs, rng, 1) if method == "mggp" else Kriging(inputs)
+    surrogate = Committee(inputs, rng, 1) if method == "mggp" else Kriging(Standardiser.of(inputs))
     with threadpool_limits(1):
         for size in (5, runs):  # the first pass only loads the code
             before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

@@ -82,9 +82,8 @@ def choice(field: str, given: object, choices: Collection[str]) -> str:
     def bare(word: object) -> str:
         return "".join(str(word).lower().replace("_", "").replace("-", "").split())
 
-    for known in choices:
-        if bare(known) == bare(given):
-            return known
+    if matches := [known for known in choices if bare(known) == bare(given)]:
+        return str(given) if given in matches else matches[0]
     raise InputError(f"{field} '{str(given)[:60]}' is unknown. {suggestion(str(given), choices)}")
 
 

@@ -18,9 +18,10 @@ from scipy.stats import norm
 import fe_models
 import surrel
 from surrel import InputError, ModelError
+from surrel._numbers import fortran_number
 from surrel.evaluation.evaluator import Evaluator
 from surrel.evaluation.models import RunFailed
-from surrel.evaluation.readings import checked_reading, fortran_number
+from surrel.evaluation.readings import checked_reading
 from surrel.evaluation.templates import Template, written
 
 EXAMPLES = Path(surrel.__file__).parent / "study/examples"

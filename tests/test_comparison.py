@@ -4,10 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from sklearn.linear_model import Ridge
+from surrel.report.convergence import convergence_figure
 
 import surrel
 from surrel import InputError, Problem
-from surrel.report.convergence import convergence_figure
 
 PLANE = {"a": surrel.normal(0, 1), "b": surrel.normal(0, 1)}
 

@@ -22,6 +22,7 @@ from surrel.surrogates.kernels import GAUSSIAN, MATERN
 from surrel.surrogates.kriging import Kriging
 from surrel.surrogates.protocol import Observations
 from surrel.surrogates.quadratic import Quadratic
+from surrel.surrogates.scaling import Standardiser
 from surrel.surrogates.single_tree import SingleTree
 from surrel.surrogates.support_vectors import SupportVectors
 from surrel.variables.inputs import Inputs
@@ -30,9 +31,9 @@ INPUTS = Inputs({"E": surrel.lognormal(2e11, cov=0.1), "t": surrel.normal(-1e-4,
 SURROGATES = {
     "mggp": lambda rng: Committee(INPUTS, rng, 1),
     "mggp-kriging": lambda rng: Hybrid(INPUTS, Committee(INPUTS, rng, 1)),
-    "kriging": lambda rng: Kriging(INPUTS),
-    "svm": lambda rng: SupportVectors(INPUTS),
-    "svm-classifier": lambda rng: SupportVectors(INPUTS, classify=True),
+    "kriging": lambda rng: Kriging(Standardiser.of(INPUTS)),
+    "svm": lambda rng: SupportVectors(Standardiser.of(INPUTS)),
+    "svm-classifier": lambda rng: SupportVectors(Standardiser.of(INPUTS), classify=True),
     "gplearn": lambda rng: SingleTree(INPUTS, rng),
     "quadratic": lambda rng: Quadratic(INPUTS),
     "regressor": lambda rng: Estimator(INPUTS, KernelRidge(1e-6, kernel="poly"), rng),

@@ -32,11 +32,11 @@ def test_tables_as_people_save_them(tmp_path, text, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("0.0015", '"1,234"', "line 2: tip: '1,234' is ambiguous"),
-        ("0.0015", "0,0015", "line 2: it has more cells"),
-        ("0.0015", "1.5 mm", "line 2: tip: '1.5 mm' is no number"),
-        ("1,2.1e11", "1,1.9e11", "line 2: E is 1.9e11, but this run was asked at"),
-        ("\n2,", "\n7,", "line 3: run '7' was never asked for"),
+        ("0.0015", '"1,234"', "row 2, column 'tip': '1,234' is ambiguous"),
+        ("0.0015", "0,0015", "row 2: it has more cells"),
+        ("0.0015", "1.5 mm", "row 2, column 'tip': '1.5 mm' is no number"),
+        ("1,2.1e11", "1,1.9e11", "row 2: E is 1.9e11, but this run was asked at"),
+        ("\n2,", "\n7,", "row 3: run '7' was never asked for"),
         ("3,2e11,0.75,", "1,,,4", "run 1 is given twice"),
         ("tip", "top", "the column 'tip' is missing"),
         ("run", "id", "no header has the column 'run'"),

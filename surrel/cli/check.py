@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from surrel._arrays import Floats
+from surrel._files import as_json
 from surrel._plain import plain
 from surrel.cli.session import results_folder
 from surrel.cli.terminal import output_diverted, say
@@ -18,7 +19,6 @@ from surrel.evaluation.supply import Supply
 from surrel.methods.options import checked_options
 from surrel.methods.problem import Problem
 from surrel.methods.runner import check_size
-from surrel.report.result_file import as_json
 from surrel.study.loader import Study, load_study
 from surrel.systems.optimum import describe_design
 from surrel.systems.problem import DesignProblem

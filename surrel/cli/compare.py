@@ -1,17 +1,18 @@
 """`surrel compare`."""
 
-import io
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from surrel._files import as_json
+from surrel.cli.flags import Output
 from surrel.cli.progress import live_progress
+from surrel.cli.reporting import command_line, recorded, reported
 from surrel.cli.session import Machine, deliver, open_study
-from surrel.cli.terminal import output_diverted, printable
+from surrel.cli.terminal import output_diverted
 from surrel.errors import within
 from surrel.methods.comparison import DEFAULT_METHODS, Comparison, compare
-from surrel.report.result_file import as_json
+from surrel.report.origin import Origin
 
 
 def compare_study(
@@ -20,12 +21,12 @@ def compare_study(
     repeats: int,
     overrides: Mapping[str, Any],
     machine: Machine,
-    out: Path | None,
-    json_only: bool,
+    output: Output,
 ) -> bool:
     """Show and save a comparison. Returns whether every analysis converged."""
     with output_diverted():
-        study, settings, folder = open_study(path, overrides, out)
+        study, settings, folder = open_study(path, overrides, output.folder)
+        files = recorded(path)
         del settings["method"]
         with within(str(path)), live_progress("starting") as show:
             comparison = compare(
@@ -38,16 +39,21 @@ def compare_study(
                 **settings,
             )
     text = as_json(comparison.to_dict(), study.title)
-    files = {"compare.json": text.encode(), "convergence.png": _plot(comparison, study.title)}
-    deliver(text if json_only else f"{study.title}\n{comparison}", files, folder)
-    return all(trial.result.converged for trial in comparison.trials)
+    results = [trial.result for trial in comparison.trials]
+    batch = next((own.settings["batch"] for own in results if "batch" in own.settings), None)
+    repeating = {"methods": methods, "repeats": repeats, **overrides, "batch": batch}
+    origin = Origin(command_line("compare", [path], repeating | {"seed": results[0].seed}), files)
+    extras = {
+        "convergence.png": lambda: _plot(comparison, study.title),
+        **reported("compare.html", output, comparison, study.title, origin),
+    }
+    shown = text if output.json_only else f"{study.title}\n{comparison}"
+    deliver(shown, {"compare.json": text.encode()}, folder, extras)
+    return all(result.converged for result in results)
 
 
 def _plot(comparison: Comparison, title: str) -> bytes:
-    from surrel.report.convergence import convergence_figure  # matplotlib is slow to import
+    from surrel.report.plots.canvas import image_of  # matplotlib is slow to import
+    from surrel.report.plots.estimates import comparison_figure
 
-    figure = convergence_figure([trial.result for trial in comparison.trials], printable(title))
-    with io.BytesIO() as image, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a title's script may be missing from the font
-        figure.savefig(image, format="png", dpi=150)
-        return image.getvalue()
+    return image_of(comparison_figure(comparison, title), "png")

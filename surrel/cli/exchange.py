@@ -4,7 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from surrel._files import as_json
 from surrel._plain import plain
+from surrel.cli.flags import Output
+from surrel.cli.reporting import command_line, recorded
 from surrel.cli.run import show_result
 from surrel.cli.session import deliver, open_study, results_folder
 from surrel.cli.terminal import output_diverted, say
@@ -14,13 +17,14 @@ from surrel.evaluation.facilities import open_journal
 from surrel.evaluation.journal import FILE_NAME, JournalFile
 from surrel.methods.exchange import ask, tell
 from surrel.methods.result import describe_estimate
-from surrel.report.result_file import as_json
-from surrel.report.tables import csv_bytes, journal_csv
+from surrel.report.csv_files import csv_bytes, journal_csv
+from surrel.report.origin import Origin
 from surrel.study.told import number_column, read_told
 
 
-def ask_study(path: Path, overrides: Mapping[str, Any], out: Path | None, json_only: bool) -> bool:
+def ask_study(path: Path, overrides: Mapping[str, Any], output: Output) -> bool:
     """Write the next points or, once none is needed, the result. Flags stay in force."""
+    out = output.folder
     with output_diverted():
         study, settings, folder = open_study(path, overrides, out)
         with within(str(path)):
@@ -28,7 +32,8 @@ def ask_study(path: Path, overrides: Mapping[str, Any], out: Path | None, json_o
                 flags = journal.file.note("ask", (journal.file.note("ask") or {}) | dict(overrides))
             request = ask(study.problem, folder, **settings | flags)
     if request.result:
-        return show_result(request.result, study.title, folder, json_only)
+        origin = Origin(command_line("ask", [path], flags | {"out": out}), recorded(path))
+        return show_result(request.result, study.title, folder, output, origin)
     names = [*next(iter(request.points.values())), *request.responses]
     rows = [
         [n, *point.values(), *[""] * len(request.responses)] for n, point in request.points.items()
@@ -40,7 +45,7 @@ def ask_study(path: Path, overrides: Mapping[str, Any], out: Path | None, json_o
         f"Then: surrel tell {path} {folder / 'points.csv'}" + (f" --out {out}" if out else "")
     )
     files = {"points.csv": csv_bytes([number_column(names), *names], rows)}
-    deliver(as_json(plain(request), study.title) if json_only else shown, files, folder)
+    deliver(as_json(plain(request), study.title) if output.json_only else shown, files, folder)
     return True
 
 

@@ -1,11 +1,17 @@
 """The arguments that several commands share."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
 from surrel.methods.options import METHODS
+
+
+class Output(NamedTuple):
+    folder: Path | None
+    json_only: bool
+    report: bool
 
 
 def option(metavar: str, text: str) -> Any:
@@ -38,3 +44,10 @@ Out = Annotated[
     Path | None, option("DIR", "For results and the journal. The default is STUDY_results.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Skip the HTML report.")]
+TargetBeta = Annotated[float | None, option("B", "The result passes if beta reaches this.")]
+Table = Annotated[Path | None, option("FILE", "Earlier runs to start from: CSV, text or xlsx.")]
+Target = Annotated[str | None, option("COLUMN", "The table's column of g, if it is not named g.")]
+Sheet = Annotated[str | None, option("NAME", "The sheet of a workbook.")]
+Decimal = Annotated[str | None, option("MARK", "point or comma, if the table leaves it open.")]
+Encoding = Annotated[str | None, option("NAME", "The table's code page, if the guess is wrong.")]

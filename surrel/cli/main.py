@@ -56,7 +56,14 @@ _EXIT_STATUS = "Exit status: 0 converged, 2 bad input, 3 not converged, 4 the mo
 def _given(arguments: dict[str, Any]) -> dict[str, Any]:
     """Those of a command's arguments that are settings of the analysis, and were given."""
     settings = inspect.signature(checked_options).parameters
-    return {k: value for k, value in arguments.items() if k in settings and value is not None}
+    given = {k: value for k, value in arguments.items() if k in settings and value is not None}
+    layout = {k: arguments[k] for k in ("sheet", "decimal", "encoding") if arguments.get(k)}
+    given |= {"table_format": layout} if layout else {}
+    return {key: str(value) if isinstance(value, Path) else value for key, value in given.items()}
+
+
+def _output(arguments: dict[str, Any]) -> flags.Output:
+    return flags.Output(arguments["out"], arguments["as_json"], not arguments["no_report"])
 
 
 def _machine(arguments: dict[str, Any]) -> dict[str, Any]:
@@ -86,17 +93,24 @@ def run(
     batch: flags.Batch = None,
     reuse: flags.Reuse = None,
     on_failure: flags.OnFailure = None,
+    target_beta: flags.TargetBeta = None,
+    table: flags.Table = None,
+    target: flags.Target = None,
+    sheet: flags.Sheet = None,
+    decimal: flags.Decimal = None,
+    encoding: flags.Encoding = None,
     workers: flags.Workers = 1,
     scheduler: flags.Scheduler = None,
     threads: flags.Threads = None,
     out: flags.Out = None,
+    no_report: flags.NoReport = False,
     as_json: flags.Json = False,
 ) -> None:
     """Estimate a study's failure probability. Ctrl-C keeps the result so far; repeat to resume."""
-    given, machine = _given(locals()), _machine(locals())
+    given, machine, output = _given(locals()), _machine(locals()), _output(locals())
     from surrel.cli.run import run_study
 
-    _finish(lambda: run_study(study, given, machine, out, as_json), as_json)
+    _finish(lambda: run_study(study, given, machine, output), as_json)
 
 
 @app.command(epilog=_EXIT_STATUS)
@@ -115,17 +129,24 @@ def compare(
     batch: flags.Batch = None,
     reuse: flags.Reuse = None,
     on_failure: flags.OnFailure = None,
+    target_beta: flags.TargetBeta = None,
+    table: flags.Table = None,
+    target: flags.Target = None,
+    sheet: flags.Sheet = None,
+    decimal: flags.Decimal = None,
+    encoding: flags.Encoding = None,
     workers: flags.Workers = 1,
     scheduler: flags.Scheduler = None,
     threads: flags.Threads = None,
     out: flags.Out = None,
+    no_report: flags.NoReport = False,
     as_json: flags.Json = False,
 ) -> None:
     """Compare methods from the same start. It gives a table and a convergence plot."""
-    given, machine = _given(locals()), _machine(locals())
+    given, machine, output = _given(locals()), _machine(locals()), _output(locals())
     from surrel.cli.compare import compare_study
 
-    _finish(lambda: compare_study(study, methods, repeats, given, machine, out, as_json), as_json)
+    _finish(lambda: compare_study(study, methods, repeats, given, machine, output), as_json)
 
 
 @app.command(epilog=_EXIT_STATUS)
@@ -146,14 +167,92 @@ def optimize(
     scheduler: flags.Scheduler = None,
     threads: flags.Threads = None,
     out: flags.Out = None,
+    no_report: flags.NoReport = False,
     as_json: flags.Json = False,
 ) -> None:
     """Find the best design: of redundancy, of a plant, or by your own objective."""
-    given, machine = _given(locals()), _machine(locals())
+    given, machine, output = _given(locals()), _machine(locals()), _output(locals())
     given |= {} if histories is None else {"histories": histories}
     from surrel.cli.optimize import optimize_study
 
-    _finish(lambda: optimize_study(study, given, sweep, machine, out, as_json), as_json)
+    _finish(lambda: optimize_study(study, given, sweep, machine, output), as_json)
+
+
+@app.command(epilog=_EXIT_STATUS)
+def fit(
+    table: Annotated[Path, typer.Argument(metavar="TABLE", help="Runs, as CSV, text or xlsx.")],
+    target: Annotated[str, flags.option("COLUMN", "The column to find a formula for.")],
+    study: Annotated[
+        Path | None, flags.option("STUDY", "Also give Pf, for this study's variables.")
+    ] = None,
+    inputs: Annotated[
+        str | None, flags.option("A,B,...", "The default is every other column of numbers.")
+    ] = None,
+    seed: flags.Seed = None,
+    tolerance: flags.Tolerance = None,
+    target_beta: flags.TargetBeta = None,
+    drop_missing: Annotated[
+        bool, typer.Option("--drop-missing", help="Leave out rows with a gap or a failed run.")
+    ] = False,
+    sheet: flags.Sheet = None,
+    decimal: flags.Decimal = None,
+    encoding: flags.Encoding = None,
+    threads: flags.Threads = None,
+    out: Annotated[Path | None, flags.option("DIR", "The default is TABLE_fit.")] = None,
+    no_report: flags.NoReport = False,
+    as_json: flags.Json = False,
+) -> None:
+    """Learn a formula from a table of existing runs. No model is run."""
+    given, output = _given(locals()), _output(locals())
+    given |= {"inputs": inputs, "drop_missing": drop_missing}
+    from surrel.cli.formulas import fit_table
+
+    _finish(lambda: fit_table(given, study, threads, output), as_json)
+
+
+@app.command()
+def sweep(
+    study: flags.StudyPath,
+    vary: Annotated[
+        str,
+        flags.option(
+            "NAME=FIRST:LAST[:COUNT]",
+            "Or NAME=A,B,... NAME is S.mean, S.std, S.cov, a constant, or g for the failure level.",
+        ),
+    ],
+    surrogate: Annotated[
+        Path | None, flags.option("FILE", "The default is that of the study's last run.")
+    ] = None,
+    seed: flags.Seed = None,
+    target_beta: flags.TargetBeta = None,
+    threads: flags.Threads = None,
+    out: flags.Out = None,
+    no_report: flags.NoReport = False,
+    as_json: flags.Json = False,
+) -> None:
+    """Draw Pf against a mean, a spread or a limit, on a saved surrogate. No model is run."""
+    given, output = _given(locals()), _output(locals())
+    from surrel.cli.formulas import sweep_study
+
+    _finish(lambda: sweep_study(study, vary, surrogate, given, threads, output), as_json)
+
+
+@app.command()
+def export(
+    surrogate: Annotated[
+        Path, typer.Argument(metavar="SURROGATE", help="A surrogate.json, or its folder.")
+    ],
+    to: Annotated[
+        str | None,
+        flags.option("A,B,...", "python, c, matlab, latex, xlsx or cell. The default is all."),
+    ] = None,
+    name: Annotated[str, flags.option("NAME", "Of the files and functions.")] = "surrogate",
+    out: Annotated[Path | None, flags.option("DIR", "The default is beside it.")] = None,
+) -> None:
+    """Write a saved formula as Python, C, MATLAB, LaTeX or a spreadsheet."""
+    from surrel.cli.formulas import export_surrogate
+
+    _finish(lambda: export_surrogate(surrogate, to, name, out))
 
 
 @app.command()
@@ -178,14 +277,21 @@ def ask(
     tolerance: flags.Tolerance = None,
     batch: Annotated[int | None, flags.option("N", "Points at a time. The default is 4.")] = None,
     reuse: flags.Reuse = None,
+    target_beta: flags.TargetBeta = None,
+    table: flags.Table = None,
+    target: flags.Target = None,
+    sheet: flags.Sheet = None,
+    decimal: flags.Decimal = None,
+    encoding: flags.Encoding = None,
     out: flags.Out = None,
+    no_report: flags.NoReport = False,
     as_json: flags.Json = False,
 ) -> None:
     """Write the next points to run to a CSV file. At the end, it gives the result."""
-    given = _given(locals())
+    given, output = _given(locals()), _output(locals())
     from surrel.cli.exchange import ask_study
 
-    _finish(lambda: ask_study(study, given, out, as_json), as_json)
+    _finish(lambda: ask_study(study, given, output), as_json)
 
 
 @app.command()

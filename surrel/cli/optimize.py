@@ -4,13 +4,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from surrel._files import as_json
 from surrel._text import aligned
+from surrel.cli.flags import Output
 from surrel.cli.progress import status_line
+from surrel.cli.reporting import command_line, recorded, reported
 from surrel.cli.session import Machine, deliver, results_folder, swept_values
 from surrel.cli.terminal import output_diverted
 from surrel.errors import InputError, within
 from surrel.evaluation.facilities import prepare_folder
-from surrel.report.result_file import as_json
+from surrel.report.origin import Origin
 from surrel.study.loader import Study, load_study
 from surrel.systems.optimize import optimize
 from surrel.systems.optimum import Optimum, sweep_table
@@ -23,8 +26,7 @@ def optimize_study(
     overrides: Mapping[str, Any],
     sweep: str | None,
     machine: Machine,
-    out: Path | None,
-    json_only: bool,
+    output: Output,
 ) -> bool:
     """Show and save the best design, and with `sweep` that for each value of a constant."""
     checked_options(**overrides)
@@ -33,7 +35,8 @@ def optimize_study(
         study, variants = load_study(path), [load_study(path, {name: value}) for value in values]
         if not isinstance(study.problem, DesignProblem):
             raise InputError(f"{path}: it has no design to choose. Use 'surrel run' for its Pf.")
-        folder, optima = prepare_folder(results_folder(path, out)), list[Optimum]()
+        folder, optima = prepare_folder(results_folder(path, output.folder)), list[Optimum]()
+        files = recorded(path)
         for label, own in zip(
             ["", *(f"{name} = {v:g}: " for v in values)], [study, *variants], strict=True
         ):
@@ -42,11 +45,16 @@ def optimize_study(
             if optima[-1].status == "interrupted":
                 break
     data, shown = optima[0].to_dict(), f"{study.title}\n{optima[0]}"
+    tables = {}
     if swept := list(zip(values, optima[1:], strict=False)):
         data["sweep"] = {"constant": name, "optima": [{"value": v} | o.to_dict() for v, o in swept]}
-        shown += f"\n\n{aligned(sweep_table(name, swept))}"
+        tables[f"The best design for each {name}"] = rows = sweep_table(name, swept)
+        shown += f"\n\n{aligned(rows)}"
     text = as_json(data, study.title)
-    deliver(text if json_only else shown, {"optimum.json": text.encode()}, folder)
+    repeating = {**overrides, "seed": optima[0].seed, "sweep": sweep}
+    origin = Origin(command_line("optimize", [path], repeating), files, tables)
+    extras = reported("report.html", output, optima[0], study.title, origin)
+    deliver(text if output.json_only else shown, {"optimum.json": text.encode()}, folder, extras)
     return all(optimum.converged for optimum in optima)
 
 

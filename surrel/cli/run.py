@@ -4,32 +4,42 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from surrel._files import as_json
+from surrel.cli.flags import Output
 from surrel.cli.progress import live_progress
+from surrel.cli.reporting import command_line, recorded, reported, surrogate_file
 from surrel.cli.session import Machine, deliver, open_study
 from surrel.cli.terminal import output_diverted
 from surrel.errors import within
 from surrel.methods.options import checked_options
 from surrel.methods.result import Result
 from surrel.methods.runner import run
-from surrel.report.result_file import as_json
+from surrel.report.origin import Origin
+from surrel.study.surrogate_file import FILE_NAME
 
 
-def run_study(
-    path: Path, overrides: Mapping[str, Any], machine: Machine, out: Path | None, json_only: bool
-) -> bool:
+def run_study(path: Path, overrides: Mapping[str, Any], machine: Machine, output: Output) -> bool:
     """Analyse a study, then show and save its result. Returns whether it converged."""
     with output_diverted():
-        study, settings, folder = open_study(path, overrides, out)
+        study, settings, folder = open_study(path, overrides, output.folder)
+        files = recorded(path)
         with within(str(path)):
             options = checked_options(**settings)
             compiles = options.name.startswith("mggp") or options.on_surrogate
             note = " (the first run ever compiles for a minute)" if compiles else ""
             with live_progress(f"starting{note}") as progress:
                 result = run(study.problem, out=folder, progress=progress, **machine, **settings)
-    return show_result(result, study.title, folder, json_only)
+    repeating = {**overrides, "seed": result.seed, "batch": result.settings.get("batch")}
+    origin = Origin(command_line("run", [path], repeating), files)
+    return show_result(result, study.title, folder, output, origin)
 
 
-def show_result(result: Result, title: str, folder: Path, json_only: bool) -> bool:
+def show_result(result: Result, title: str, folder: Path, output: Output, origin: Origin) -> bool:
     text = as_json(result.to_dict(), title)
-    deliver(text if json_only else f"{title}\n{result}", {"result.json": text.encode()}, folder)
+    extras = {
+        FILE_NAME: lambda: surrogate_file(result.surrogate, title),
+        **reported("report.html", output, result, title, origin),
+    }
+    shown = text if output.json_only else f"{title}\n{result}"
+    deliver(shown, {"result.json": text.encode()}, folder, extras)
     return result.converged

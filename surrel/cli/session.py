@@ -1,24 +1,26 @@
 """What the commands that analyse a study have in common."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from surrel._checks import whole_number
+from surrel._files import save_file
+from surrel._numbers import fortran_number
 from surrel.cli.terminal import say
 from surrel.errors import InputError
 from surrel.evaluation.facilities import prepare_folder
-from surrel.evaluation.readings import fortran_number
-from surrel.methods.options import checked_options
+from surrel.methods.options import MOST_SWEPT, checked_options
 from surrel.methods.problem import Problem
-from surrel.report.result_file import save_file
-from surrel.study.loader import Study, load_study
+from surrel.study.loader import Study, read_study
 
 # The keywords of `run` that say where it runs, and do not change its result.
 Machine = Mapping[str, Any]
-_SWEPT, _MOST_SWEPT = 15, 200
+# Files that are made from a result once that is safe. Empty content gives no file.
+Extras = Mapping[str, Callable[[], bytes]]
+_SWEPT = 15
 
 
 def results_folder(study: Path, out: Path | None) -> Path:
@@ -30,13 +32,20 @@ def open_study(
 ) -> tuple[Study, dict[str, Any], Path]:
     """The study, its settings under the command line's, and a folder that can take the results."""
     checked_options(**overrides)
-    study, folder = load_study(path), results_folder(path, out)
+    study, folder = reliability_study(path), results_folder(path, out)
+    prepare_folder(folder)
+    settings = {**study.analysis, **overrides}
+    settings["table_format"] = {**study.analysis["table_format"], **settings["table_format"]}
+    return study, settings, folder
+
+
+def reliability_study(path: Path, with_model: bool = True) -> Study:
+    study = read_study(path, with_model=with_model)
     if not isinstance(study.problem, Problem):
         raise InputError(
             f"{path}: it is a design study, with no limit state. Use 'surrel optimize'."
         )
-    prepare_folder(folder)
-    return study, {**study.analysis, **overrides}, folder
+    return study
 
 
 def swept_values(given: str) -> tuple[str, list[float]]:
@@ -49,18 +58,27 @@ def swept_values(given: str) -> tuple[str, list[float]]:
             f"write a sweep as NAME=1,2,5 or NAME=FIRST:LAST:COUNT, not {given[:60]!r}."
         )
     count = len(values) if ":" not in listed else [*values, _SWEPT][2]
-    count = whole_number("the number of swept values", count, 1, _MOST_SWEPT)
-    return name.strip(), np.linspace(
-        values[0], values[1], count
-    ).tolist() if ":" in listed else values
+    count = whole_number("the number of swept values", count, 1, MOST_SWEPT)
+    if ":" in listed:
+        values = [float(f"{own:.12g}") for own in np.linspace(values[0], values[1], count)]
+    return name.strip(), values
 
 
-def deliver(shown: str, files: Mapping[str, bytes], folder: Path) -> None:
-    """Save the files, and print the result even if that fails."""
+def deliver(
+    shown: str, files: Mapping[str, bytes], folder: Path, extras: Extras | None = None
+) -> None:
+    """Save the files, and print the result even if that fails. No fault of an extra can cost it."""
     try:
+        prepare_folder(folder)
         saved = [save_file(folder / name, content) for name, content in files.items()]
-    except OSError as error:
-        raise InputError(f"{folder}: {error.strerror}. The result was only printed.") from None
+    except InputError as error:
+        raise InputError(f"{error} The result was only printed.") from None
     finally:
         say(shown)
-    say(f"Saved {' and '.join(map(str, saved))}", aside=True)
+    for name, make in (extras or {}).items():
+        try:
+            saved += [save_file(folder / name, content)] if (content := make()) else []
+        except Exception as error:
+            say(f"Warning: {name} was not written: {error}", aside=True)
+    others = ", ".join(path.name for path in saved[1:])
+    say(f"Saved {saved[0]}" + (f", with {others}" if others else ""), aside=True)

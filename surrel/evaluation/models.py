@@ -78,15 +78,24 @@ class FunctionModel:
         labels: Labels | None = None,
     ) -> None:
         self._labels = labels or {}
-        self._taken = _taken(function, [*names, *constants], optional)
+        self.taken = _taken(function, [*names, *constants], optional)
         self._function, self._names, self._constants = function, names, constants
         self._responses, self.outputs = responses, tuple(responses) or ("g",)
         self.vectorized = vectorized
 
     @property
+    def name(self) -> str:
+        function = getattr(self._function, "__wrapped__", self._function)
+        return str(getattr(function, "__name__", type(function).__name__))
+
+    @property
+    def from_file(self) -> bool:
+        return hasattr(self._function, "surrel_source")
+
+    @property
     def identity(self) -> object:
         """A function from a study file stands for its source files, which hold all that it is."""
-        constants = {name: self._constants[name] for name in self._taken if name in self._constants}
+        constants = {name: self._constants[name] for name in self.taken if name in self._constants}
         return (
             getattr(self._function, "surrel_source", self._function),
             constants,
@@ -99,7 +108,7 @@ class FunctionModel:
         values = {**self._constants, **dict(zip(self._names, columns, strict=True))}
         values = labelled(values, self._labels)
         try:
-            returned = self._function(**{name: values[name] for name in self._taken})
+            returned = self._function(**{name: values[name] for name in self.taken})
         except (Exception, SystemExit) as error:
             raise RunFailed(describe_failure(error)) from error
         if returned is None or (isinstance(returned, float) and math.isnan(returned)):

@@ -1,7 +1,6 @@
 """Read a response from a solver's output: by a pattern, or from JSON."""
 
 import json
-import math
 import re
 from collections import deque
 from collections.abc import Mapping
@@ -9,22 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
+from surrel._numbers import fortran_number
 from surrel.errors import InputError, suggestion
 from surrel.evaluation.models import RunFailed
 from surrel.evaluation.processes import STDOUT
 from surrel.evaluation.templates import decode
 
-# Fortran writes D or Q for E, and drops the letter when the exponent has three digits.
-_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[eEdDqQ]([-+]?\d+)|([-+]\d{2,3}))?", re.ASCII)
 _KEYS = ("file", "pattern", "json")
-
-
-def fortran_number(text: str) -> float | None:
-    match = _NUMBER.fullmatch(text.strip())
-    if not match or (match[3] and "." not in match[1]):
-        return None
-    value = float(f"{match[1]}e{match[2] or match[3] or 0}")
-    return value if math.isfinite(value) else None
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from surrel.evaluation.outside import (
     checked_timeout,
     command_model,
 )
+from surrel.evaluation.templates import decode
 
 Runnable = Callable[..., object] | Command | External
 Files = Sequence[str | os.PathLike[str]]
@@ -55,6 +56,15 @@ class Source:
             raise InputError("limit_state: a formula costs nothing to run. Use 'run'.")
         files, labels = list(map(file_digest, self.files)), [self.labels] if self.labels else []
         return digest(model.identity, sorted(self.names), files, *labels)
+
+
+def describe_model(model: Model) -> str:
+    if isinstance(model, CommandModel):
+        words = " ".join(decode(word.content)[0] for word in model.command)
+        return f"the command {words}" + (f", on {', '.join(model.files)}" if model.files else "")
+    if isinstance(model, FunctionModel):
+        return f"the Python function {model.name}"
+    return "runs that were made elsewhere" if isinstance(model, ExternalModel) else "a formula"
 
 
 def checked_source(

@@ -1,9 +1,9 @@
 """Parse a formula into a postfix program of numpy operations, and interpret it."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,9 @@ _OPERATORS: dict[str, np.ufunc] = {"+": np.add, "-": np.subtract, "*": np.multip
 
 # A number to push, a name to look up, or an operation on the top of the stack.
 _Instruction = float | str | np.ufunc
+_WRITTEN = {step: name for name, step in (_FUNCTIONS | _OPERATORS).items()}
+_WRITTEN |= {np.power: "^", np.negative: "negative"}
+T = TypeVar("T")
 
 
 class Formula:
@@ -47,6 +50,16 @@ class Formula:
                 else:
                     stack.append(values[step] if isinstance(step, str) else step)
         return np.asarray(stack[0], dtype=float)
+
+    def folded(self, leaf: Callable[[float | str], T], apply: Callable[[str, list[T]], T]) -> T:
+        """Build something from the leaves up. `apply` gets an operator's sign or a function."""
+        stack: list[T] = []
+        for step in self._program:
+            if not isinstance(step, np.ufunc):
+                stack.append(leaf(step))
+            elif step is not np.positive:
+                stack[-step.nin :] = [apply(_WRITTEN[step], stack[-step.nin :])]
+        return stack[0]
 
 
 def names_in(text: str) -> list[str]:

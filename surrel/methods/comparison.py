@@ -12,7 +12,7 @@ import numpy as np
 from surrel._arrays import Floats
 from surrel._checks import whole_number
 from surrel._plain import plain
-from surrel._text import aligned
+from surrel._text import aligned, html_table
 from surrel.errors import InputError
 from surrel.evaluation.facilities import Folder, default_batch, open_supply
 from surrel.evaluation.supply import Supply
@@ -28,7 +28,18 @@ FORMAT_VERSION = 1
 DEFAULT_METHODS = ("mggp", "kriging", "svm")
 MOST_REPEATS = 1000
 _FEWEST_UNSEEN, _MOST_UNSEEN = 3, 2000
-_COLUMNS = ("Method", "Pf", "95% interval", "Calls", "Seconds", "R", "MAE", "RMSE", "Converged")
+_COLUMNS = (
+    "Method",
+    "Pf",
+    "95% interval",
+    "Calls",
+    "Seconds",
+    "R",
+    "MAE",
+    "RMSE",
+    "Converged",
+    "Verdict",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,9 +79,18 @@ class Comparison:
         }
 
     def __str__(self) -> str:
+        return f"{aligned(self._rows())}\n{self._effort()}"
+
+    def _repr_html_(self) -> str:
+        return f"{html_table(self._rows())}<p>{self._effort()}</p>"
+
+    def _rows(self) -> list[tuple[str, ...]]:
         rows = [_COLUMNS, *map(_cells, self.summary())]
+        return rows if self.trials[0].result.verdict else [row[:-1] for row in rows]
+
+    def _effort(self) -> str:
         used = sum(trial.result.calls for trial in self.trials)
-        return f"{aligned(rows)}\nThe model ran {self.paid_calls:,} times for {used:,} calls."
+        return f"The model ran {self.paid_calls:,} times for {used:,} calls."
 
 
 def compare(
@@ -114,7 +134,8 @@ def compare(
 def _trials(analyses: Sequence[tuple[str, Analysis]], supply: Supply) -> Iterator[Trial]:
     for label, analysis in analyses:
         start = time.perf_counter() - supply.seconds
-        result = replace(analysis.run(), method=label)
+        own = analysis.run()
+        result = replace(own, method=label)._carrying(own._evidence)
         yield Trial(result=result, seconds=time.perf_counter() - supply.seconds - start)
         if result.status == Stop.INTERRUPTED:
             return
@@ -146,6 +167,11 @@ def _median(values: Sequence[Any]) -> Any:
     return np.median(known, axis=0).tolist() if len(known) else None
 
 
+def shared_verdict(results: Sequence[Result]) -> str | None:
+    verdicts = {result.verdict for result in results}
+    return verdicts.pop() if len(verdicts) == 1 else "undecided"
+
+
 def _row(trials: Sequence[Trial]) -> dict[str, Any]:
     results = [trial.result for trial in trials]
     return {
@@ -154,6 +180,7 @@ def _row(trials: Sequence[Trial]) -> dict[str, Any]:
         **{k: _median([getattr(t, k) for t in trials]) for k in ("seconds", "r", "mae", "rmse")},
         "converged": sum(result.converged for result in results),
         "repeats": len(results),
+        "verdict": shared_verdict(results),
     }
 
 
@@ -166,5 +193,5 @@ def _cells(row: dict[str, Any]) -> tuple[str, ...]:
     return (
         row["method"], shown("pf", ".3e"), interval, shown("calls", ",.0f"), seconds,
         shown("r", ".4f"), shown("mae", ".3g"), shown("rmse", ".3g"),
-        f"{row['converged']} of {row['repeats']}",
+        f"{row['converged']} of {row['repeats']}", row["verdict"] or "",
     )  # fmt: skip

@@ -10,7 +10,7 @@ from surrel.methods.belief import Belief
 from surrel.methods.runs import Runs
 from surrel.methods.scouting import contradictions
 from surrel.methods.task import Task
-from surrel.surrogates.protocol import Fitted, Surrogate
+from surrel.surrogates.protocol import Fitted, Learner
 from surrel.surrogates.responses import Combined
 
 # Until there is an estimate, runs are weighted as if these were Pf and beta.
@@ -20,7 +20,7 @@ _WEIGHT_SCALE = 0.3
 
 
 class Fitter:
-    def __init__(self, task: Task, make: Callable[[], Surrogate], design_size: int) -> None:
+    def __init__(self, task: Task, make: Callable[[], Learner], design_size: int) -> None:
         self._system, self._design_size = task.system, design_size
         self._surrogates = [make() for _ in (task.system.responses if task.system else "g")]
 

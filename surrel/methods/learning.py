@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -19,18 +20,14 @@ from surrel.methods.planner import ON_SURFACE, Leads, Planned, Planner, Purpose,
 from surrel.methods.runs import Runs
 from surrel.methods.scouting import contradictions, scout
 from surrel.methods.task import Finding, Stop, Task
-from surrel.methods.trust import Trust, interval
+from surrel.methods.trust import LEAST_DOUBT, SAMPLING_SHARE, Trust, interval
 from surrel.methods.verification import verify
 from surrel.sampling.probability import Probability
-from surrel.surrogates.protocol import Surrogate
+from surrel.surrogates.protocol import Learner
 
 _SETTLED_STEPS = 2
 _LEAST_PROBES, _MOST_PROBES = 8, 20
 _STEPS_WITHOUT_FAILURE = 10
-# The final estimate's coefficient of variation, as a share of the tolerance.
-_SAMPLING_SHARE = 0.04
-# A few runs never prove a formula exact, so this share of the tolerance stays in the interval.
-_LEAST_DOUBT = 0.1
 # A stalled run ends early if, judged by its best of so many steps, the rest of the budget would
 # still leave the interval this many times too wide.
 _HOPELESS_STEPS, _HOPELESS_FACTOR = 20, 3.0
@@ -57,7 +54,7 @@ class Loop:
     def __init__(
         self,
         task: Task,
-        make: Callable[[], Surrogate],
+        make: Callable[[], Learner],
         choose: LearningFunction,
         remedy: str | None,
     ) -> None:
@@ -78,7 +75,8 @@ class Loop:
                 review = self._review(belief)
                 finding = self._judge(review) if belief.pf else self._judge_no_failure(review)
                 batch = [] if finding.stop else self._plan(review)
-            finding = explained(finding, task, belief)
+            learnt = partial(self._runs.learning, belief.fitted)
+            finding = replace(explained(finding, task, belief), learnt=learnt)
             if finding.stop and task.options.verify:
                 yield replace(finding, stop=None)
                 finding = verify(task, belief, self._runs, finding, self._trust.error_level())
@@ -99,7 +97,7 @@ class Loop:
             jumps = find_jumps(belief, runs, self._planner.purposes.count(Purpose.JUMP), task.rng)
             half_width = self._trust.half_width(belief, float(belief.on_surface(runs.u).sum()))
             half_width = math.hypot(half_width, jumps.half_width)
-        half_width = max(half_width, _LEAST_DOUBT * task.tolerance)
+        half_width = max(half_width, LEAST_DOUBT * task.tolerance)
         self._half_widths.append(half_width)
         unknown = runs.failed().unknown(belief, task.rng)
         hole = self._planner.scouting.hole(belief, runs, task.rng) if belief.has_surface else None
@@ -113,7 +111,7 @@ class Loop:
 
     def _would_converge(self, review: _Review) -> bool:
         pf, tolerance = review.belief.pf, self._task.tolerance
-        return review.finding(Probability(pf, _SAMPLING_SHARE * tolerance * pf)).within(tolerance)
+        return review.finding(Probability(pf, SAMPLING_SHARE * tolerance * pf)).within(tolerance)
 
     def _should_probe(self, review: _Review) -> bool:
         """Whether only failed runs stand in the way, and another look at them may help.
@@ -123,7 +121,7 @@ class Loop:
         probes, unknown = self._planner.purposes.count(Purpose.PROBE), review.unknown
         if not self._settled_steps or probes >= _MOST_PROBES:
             return False
-        shows = unknown.less + unknown.more > _LEAST_DOUBT * self._task.tolerance * review.belief.pf
+        shows = unknown.less + unknown.more > LEAST_DOUBT * self._task.tolerance * review.belief.pf
         return (shows and probes < _LEAST_PROBES) or not self._would_converge(review)
 
     def _judge(self, review: _Review) -> Finding:
@@ -140,7 +138,7 @@ class Loop:
         if not (done or spent or hopeless):
             return review.finding(belief.rough)
         width = max(tolerance, min(review.half_width, 1.0))
-        estimate = belief.precise(_SAMPLING_SHARE * width, self._task.threads)
+        estimate = belief.precise(SAMPLING_SHARE * width, self._task.threads)
         finding = review.finding(estimate)
         stop = Stop.BUDGET if spent else Stop.STALLED if hopeless else None
         if done and finding.within(tolerance):
@@ -181,7 +179,7 @@ class Loop:
 
     def _learn_from(self, batch: list[Planned], belief: Belief) -> None:
         u = points_of(batch)
-        predicted, g = belief.local(u), self._runs.add(u).copy()
+        predicted, g = belief.local(u), self._runs.add(u, foreseen_by=belief.fitted).copy()
         good = np.isfinite(g)
         g[good] = self._runs.g[len(self._runs) - good.sum() :]  # on the surrogate's scale
         errors = ((g - predicted.g) / predicted.slope).tolist()

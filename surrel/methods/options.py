@@ -1,11 +1,13 @@
 """The methods on offer and the settings of a run. Light enough to check before anything loads."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from surrel._checks import choice, finite_number, true_or_false, whole_number
-from surrel.errors import InputError
+from surrel import _checks
+from surrel._checks import choice, finite_number, text, true_or_false, whole_number
+from surrel.errors import InputError, within
 from surrel.genetic.settings import checked_settings
 
 
@@ -38,7 +40,7 @@ DEFAULT_TOLERANCE = 0.05
 _ROUNDS_GRANTED = 8
 _CALLS_PER_SAMPLE = {"line-sampling": 40}
 _SAMPLERS = ("line-sampling", "ispml", "isf", "crowding")
-MOST_CHECKS, MOST_GENES, MOST_BATCH = 100_000, 200, 128
+MOST_CHECKS, MOST_GENES, MOST_BATCH, MOST_SWEPT = 100_000, 200, 128, 200
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,10 @@ class Options:
     batch: int | None
     reuse: bool
     on_failure: str
+    target_beta: float | None
+    table: Any  # a path, or columns
+    target: str | None
+    table_format: Mapping[str, str]
 
     def with_batch(self, default: int) -> "Options":
         wanted = self.batch is None and default > 1 and self._uses()["batch"]
@@ -89,10 +95,8 @@ class Options:
 
     def further(self) -> dict[str, Any]:
         """The settings that only some methods use, where they are not the defaults."""
-        defaults = checked_options()
-        return {
-            key: vars(self)[key] for key in self._uses() if vars(self)[key] != vars(defaults)[key]
-        }
+        own, defaults = {**vars(self), "table": _table_name(self.table)}, vars(checked_options())
+        return {key: own[key] for key in self._uses() if own[key] != defaults[key]}
 
     def unused(self) -> list[str]:
         return [key for key in self.further() if not self._uses()[key]]
@@ -108,6 +112,10 @@ class Options:
             "batch": self.kind is LEARNING or self.on_surrogate,
             "reuse": self.kind is LEARNING or self.on_surrogate,
             "on_failure": True,
+            "target_beta": True,
+            **dict.fromkeys(
+                ("table", "target", "table_format"), self.kind is LEARNING or self.on_surrogate
+            ),
         }
 
 
@@ -125,6 +133,10 @@ def checked_options(
     batch: object = None,
     reuse: object = False,
     on_failure: object = "unknown",
+    target_beta: object = None,
+    table: object = None,
+    target: object = None,
+    table_format: object = None,
 ) -> Options:
     share = finite_number("tolerance", tolerance)
     if not 0.0 < share < 1.0:
@@ -145,11 +157,13 @@ def checked_options(
         batch=None if batch is None else whole_number("batch", batch, 1, MOST_BATCH),
         reuse=true_or_false("reuse", reuse),
         on_failure=choice("on_failure", on_failure, ("unknown", "retry", "stop", "fail")),
+        target_beta=None if target_beta is None else finite_number("target_beta", target_beta),
+        table=table,
+        target=None if target is None else text("target", target),
+        table_format=checked_table_format(table_format),
     )
-    try:
+    with within("genetic"):
         checked_settings({} if genetic is None else genetic)
-    except InputError as error:
-        raise InputError(f"genetic: {error}") from None
     if options.on_surrogate and (options.samples or 0) >= options.budget:
         raise InputError(
             "samples counts towards max_calls, and leaves no run to learn from. Raise max_calls."
@@ -160,6 +174,18 @@ def checked_options(
             "no run to learn from. Raise max_calls."
         )
     return options
+
+
+def checked_table_format(given: object) -> dict[str, str]:
+    with within("table_format"):
+        stated = _checks.table(given or {}, ("sheet", "decimal", "encoding"))
+        return {key: text(key, value) for key, value in stated.items() if value is not None}
+
+
+def _table_name(table: object) -> str | None:
+    if isinstance(table, str | os.PathLike):
+        return os.fspath(table)
+    return None if table is None else "given as columns"
 
 
 def _checked_method(method: object) -> object:

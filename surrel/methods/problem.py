@@ -1,16 +1,20 @@
 """A reliability problem: random inputs, and a limit state that fails at g <= 0."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from surrel.errors import InputError, within
 from surrel.evaluation.command import CommandModel
 from surrel.evaluation.evaluator import source_of
-from surrel.evaluation.models import FormulaModel, Model
+from surrel.evaluation.identity import digest
+from surrel.evaluation.models import FormulaModel, FunctionModel, Model
 from surrel.evaluation.outside import check_response_name
-from surrel.evaluation.source import Files, Runnable, checked_source
+from surrel.evaluation.source import Files, Runnable, checked_source, describe_model
 from surrel.evaluation.system import Modes, System
 from surrel.formula.parser import Formula, names_in
 from surrel.formula.tokens import canonical_name
+from surrel.methods.saved import Saved
+from surrel.surrogates.portable import Surrogate
 from surrel.variables.inputs import Inputs
 
 MAX_RESPONSES = 50
@@ -24,6 +28,7 @@ class Problem:
     and constants as keywords: one point a call, or a 1-D array for each variable if `vectorized`.
     For a system, `limit_state` is a formula such as "min(0.02 - tip, fy - stress)", and `responses`
     gives its other names: one of those models, or a dict of formulas. A function returns a dict.
+    A saved `Surrogate` can be the limit state, or give the responses.
     `correlation` maps pairs of names to the Pearson correlation of the physical variables.
     A run that takes over `timeout` seconds is ended, and has failed. `depends_on` lists files
     that the model reads, so that a journal can tell when they have changed.
@@ -34,12 +39,12 @@ class Problem:
     def __init__(
         self,
         variables: Mapping[str, object],
-        limit_state: str | Runnable,
+        limit_state: str | Runnable | Surrogate,
         *,
         constants: Mapping[str, float] | None = None,
         correlation: Mapping[tuple[str, str], float] | None = None,
         vectorized: bool = False,
-        responses: Runnable | Mapping[str, str] | None = None,
+        responses: Runnable | Surrogate | Mapping[str, str] | None = None,
         timeout: float | None = None,
         depends_on: Files = (),
     ) -> None:
@@ -51,6 +56,11 @@ class Problem:
         ):
             if not isinstance(given, Mapping):
                 raise InputError(f"{field} must be a dict, not {type(given).__name__}.")
+        surrogate = next((m for m in (responses, limit_state) if isinstance(m, Surrogate)), None)
+        if surrogate and responses is None:
+            limit_state, responses = surrogate._basis.combination, surrogate
+            free = surrogate._basis.free.items()
+            constants = {name: v for name, v in free if name not in variables} | dict(constants)
         self._inputs = inputs = Inputs(variables, constants, correlation)
         with within("limit_state"):
             self._source = checked_source(
@@ -59,6 +69,12 @@ class Problem:
         self._model: Model
         self._modes: Modes | None = None
         self._text = limit_state if isinstance(limit_state, str) else ""
+        self._formulas: Mapping[str, str] | None = None  # of the responses, if the model is free
+        self._saved: Saved | None = None
+        if isinstance(responses, Surrogate):
+            with within("limit_state"):
+                self._saved = Saved(responses, self._text, inputs)
+            responses = {name: own.formula for name, own in responses._basis.responses.items()}
         if responses is not None:
             self._model = self._modes = self._system(limit_state, responses)
         elif isinstance(limit_state, str):
@@ -70,7 +86,7 @@ class Problem:
         names, fixed = self._inputs.names, self._inputs.constants
         with within("limit_state.formula"):
             formula = Formula(text, [*names, *fixed])
-        modes = Modes(text, names, fixed)
+        self._formulas, modes = {}, Modes(text, names, fixed)
         self._modes = modes if len(modes.modes) > 1 else None
         return FormulaModel({"g": formula}, names, fixed)
 
@@ -91,6 +107,7 @@ class Problem:
                     f"it names {len(used)} responses of the model, and must name 1 to "
                     f"{MAX_RESPONSES}. If the model returns g itself, remove the formula."
                 )
+        self._formulas = None if formulas is None else {n: f.text for n, f in formulas.items()}
         model = model or FormulaModel({name: (formulas or {})[name] for name in used}, names, fixed)
         return System(model, text, names, fixed, used)
 
@@ -98,13 +115,64 @@ class Problem:
         with within("limit_state"):
             return self._source.model(given, responses, set(names_in(self._text)))
 
-    def _warnings(self) -> list[str]:
-        model = source_of(self._model)
-        if not isinstance(model, CommandModel):
-            return []
-        used = set(names_in(self._text)).union(
-            *(t.names for t in (*model.files.values(), *model.command))
+    def _with(
+        self,
+        limit_state: str | Surrogate,
+        responses: Any = None,
+        changes: Mapping[str, Any] | None = None,
+    ) -> "Problem":
+        """The same variables and constants, but for the `changes`, with another limit state."""
+        inputs = self._inputs
+        stated = {**inputs.constants, **inputs.given, **(changes or {})}
+        return Problem(
+            {name: stated[name] for name in inputs.given},
+            limit_state,
+            constants={name: own for name, own in stated.items() if name not in inputs.given},
+            correlation=inputs.correlations,
+            responses=responses,
         )
+
+    def _on(self, surrogate: Surrogate) -> "Problem":
+        """With the surrogate in the model's place."""
+        needed = self._model.responses if isinstance(self._model, System) else ()
+        if needed and set(needed) <= surrogate._basis.responses.keys():
+            return self._with(self._text, surrogate)
+        return self._with(surrogate)
+
+    def _taken(self) -> set[str]:
+        """The variables and constants that the model itself sees."""
+        model, stated = source_of(self._model), {*self._inputs.names, *self._inputs.constants}
+        if isinstance(model, CommandModel):
+            return set().union(*(t.names for t in (*model.files.values(), *model.command)))
+        if isinstance(model, FunctionModel):
+            return set(model.taken)
+        if self._formulas is not None:
+            used = {n for text in self._formulas.values() or [self._text] for n in names_in(text)}
+            return {name for name in stated if canonical_name(name) in used}
+        return stated - set(names_in(self._text))
+
+    def _fingerprint(self) -> str:
+        """Tells versions of the model apart. Empty for a function whose state may change."""
+        model = source_of(self._model)
+        if self._formulas is not None:
+            return digest(self._formulas or "".join(self._text.split()))
+        if isinstance(model, FunctionModel) and not model.from_file:
+            return ""
+        return self._source.identity(model)
+
+    def _described(self) -> str:
+        """What kind of model gives the values."""
+        model = source_of(self._model)
+        if self._saved:
+            return "a learnt formula"
+        return "a formula" if self._formulas is not None else describe_model(model)
+
+    def _warnings(self) -> list[str]:
+        if self._saved:
+            return self._saved.warnings()
+        if not isinstance(source_of(self._model), CommandModel):
+            return []
+        used = self._taken().union(names_in(self._text))
         idle = [name for name in self._inputs.names if name not in used]
         advice = "No template has a place for {0}, so Pf ignores it. Write {{{{{0}}}}} in the deck."
         return [advice.format(name) for name in idle]

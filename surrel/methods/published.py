@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -62,12 +63,12 @@ def analyse(task: Task) -> Iterator[Finding]:
         else:
             given_up = fruitless > _STEPS_WITHOUT_FAILURE and (runs.g > 0.0).all()
             finding = replace(finding, stop=Stop.NO_FAILURE if given_up else None)
-        yield explained(finding, task, belief)
+        yield replace(explained(finding, task, belief), learnt=partial(runs.learning, fitted))
         if finding.stop:
             return
         state = runs.untried(_next_point(task, runs, belief, state))  # step 6
         # After a failed run the data are the same, and so would be the next estimate.
-        last_pf = finding.pf if np.isfinite(runs.add(state[None])[0]) else 0.0
+        last_pf = finding.pf if np.isfinite(runs.add(state[None], foreseen_by=fitted)[0]) else 0.0
 
 
 def _fit(task: Task, runs: Runs, pf: float) -> tuple[Formulas, Metrics]:

@@ -7,7 +7,8 @@ import numpy as np
 from surrel.methods import acquisition
 from surrel.methods.learning import Loop
 from surrel.methods.task import Finding, Task
-from surrel.surrogates.protocol import Surrogate
+from surrel.surrogates.protocol import Learner
+from surrel.surrogates.scaling import Standardiser
 
 _LEARNING_FUNCTIONS = {"kriging": acquisition.lowest_u, "kriging-eff": acquisition.highest_eff}
 _STALLED = "{} has stalled: more runs no longer make its predictions better. "
@@ -27,7 +28,7 @@ def analyse(task: Task) -> Iterator[Finding]:
     return Loop(task, lambda: _surrogate(task, rng), choose, _REMEDIES.get(task.options.name)).run()
 
 
-def _surrogate(task: Task, rng: np.random.Generator) -> Surrogate:
+def _surrogate(task: Task, rng: np.random.Generator) -> Learner:
     """Each is imported only when wanted, since numba and scikit-learn load slowly."""
     inputs, method = task.inputs, task.options.method
     if not isinstance(method, str):
@@ -43,11 +44,11 @@ def _surrogate(task: Task, rng: np.random.Generator) -> Surrogate:
     if method.startswith("kriging"):
         from surrel.surrogates.kriging import Kriging
 
-        return Kriging(inputs)
+        return Kriging(Standardiser.of(inputs))
     if method.startswith("svm"):
         from surrel.surrogates.support_vectors import SupportVectors
 
-        return SupportVectors(inputs, classify=method == "svm-classifier")
+        return SupportVectors(Standardiser.of(inputs), classify=method == "svm-classifier")
     if method == "gplearn":
         from surrel.surrogates.single_tree import SingleTree
 

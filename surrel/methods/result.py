@@ -3,7 +3,13 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from scipy.special import ndtri
+
+from surrel._carrier import Carrier
 from surrel._plain import plain
+from surrel._text import html_table, labelled_lines, listed
+from surrel.formula.typeset import typeset_formula
+from surrel.surrogates.portable import Surrogate
 
 # The version of `Result.to_dict`, and so of result.json. Keys are only ever added within it.
 FORMAT_VERSION = 1
@@ -20,7 +26,7 @@ class Step:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result:
+class Result(Carrier):
     """Trust `pf` only as far as `interval`, `converged` and `warnings` allow."""
 
     pf: float | None
@@ -45,13 +51,49 @@ class Result:
     verification: dict[str, Any] | None = None
     details: dict[str, Any] = field(default_factory=dict)  # what only some methods know
     settings: dict[str, Any] = field(default_factory=dict)  # the further ones that were given
+    verdict: str | None = None  # against `target_beta`: "pass", "fail" or "undecided"
+
+    @property
+    def surrogate(self) -> Surrogate | None:
+        """The formula on its own, to save, export or sweep. None if the method learns none."""
+        return self._evidence.surrogate if self._evidence else None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that is valid strict JSON."""
         return {"format_version": FORMAT_VERSION, **plain(self)}
 
     def __str__(self) -> str:
-        return "\n".join(f"{label:<10}{text}" for label, text in summary_rows(self))
+        return labelled_lines(summary_rows(self))
+
+    def _repr_html_(self) -> str:
+        typeset = {"Formula": typeset_formula("g", self.formula)} if self.formula else {}
+        return html_table(summary_rows(self), typeset)
+
+
+def beta_interval(interval: tuple[float, float]) -> tuple[float, float]:
+    return float(-ndtri(interval[1])) + 0.0, float(-ndtri(interval[0])) + 0.0
+
+
+def verdict_on(interval: tuple[float, float] | None, target: float | None) -> str | None:
+    """Pf passes or fails only if it has a trusted interval, which lies wholly on one side."""
+    if target is None:
+        return None
+    if interval is None:
+        return "undecided"
+    low, high = beta_interval(interval)
+    return "pass" if low >= target else "fail" if high < target else "undecided"
+
+
+def describe_verdict(result: Result) -> str:
+    target = f"the target of {result.settings['target_beta']:g}"
+    if not result.converged:
+        return f"The analysis did not converge, so it cannot be held against {target}."
+    subject = "The whole interval of beta" if result.interval else "Beta, which has no interval,"
+    return {
+        "pass": f"{subject} reaches {target}.",
+        "fail": f"{subject} is below {target}.",
+        "undecided": f"The interval of beta includes {target}. Lower the tolerance.",
+    }[str(result.verdict)]
 
 
 def summary_rows(result: Result) -> list[tuple[str, str]]:
@@ -66,6 +108,8 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
         ("Calls", calls),
         ("Status", f"{result.status} ({result.method}, seed {result.seed})"),
     ]
+    if result.verdict:
+        rows.append(("Verdict", f"{result.verdict}. {describe_verdict(result)}"))
     if result.formula is not None:
         rows.append(("Formula", f"g = {result.formula}"))
     if check := result.verification:
@@ -75,20 +119,18 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
         rows.append(("Samples", f"{result.details['samples']:,}, of effective size {size:,.0f}"))
     if pml := result.details.get("pml"):
         rows.append(("PML", _point(pml["x"], result)))
-    rows += _listed(
-        "Design",
-        [f"beta {p['beta']:.3f} at {_point(p['x'], result)}" for p in result.design_points],
-    )
+    points = [f"beta {p['beta']:.3f} at {_point(p['x'], result)}" for p in result.design_points]
+    rows += listed("Design", points, _ROWS_SHOWN)
     modes = [f"{share:4.0%}  {mode}" for mode, share in result.modes.items()]
-    rows += _listed("Modes", modes if len(modes) > 1 else [])
+    rows += listed("Modes", modes if len(modes) > 1 else [], _ROWS_SHOWN)
     width = max(map(len, list(result.importance)[:_ROWS_SHOWN]), default=0)
     drivers = [
         f"{result.importance[name]:4.0%}  {name:<{width}}  "
         f"dPf/dmean {by['mean']:<+10.3g} dPf/dstd {by['std']:+.3g}"
         for name, by in result.sensitivities.items()
     ]
-    rows += _listed("Drivers", drivers)
-    return rows + [("Warning", text.replace("\n", "\n" + " " * 10)) for text in result.warnings]
+    rows += listed("Drivers", drivers, _ROWS_SHOWN)
+    return rows + [("Warning", text) for text in result.warnings]
 
 
 def _point(x: dict[str, float], result: Result) -> str:
@@ -96,11 +138,6 @@ def _point(x: dict[str, float], result: Result) -> str:
     names = list(x if len(x) <= _VARIABLES_SHOWN else result.importance or x)
     shown = ", ".join(f"{name} = {x[name]:.4g}" for name in names[:_VARIABLES_SHOWN])
     return shown + (", ..." if len(names) > _VARIABLES_SHOWN else "")
-
-
-def _listed(label: str, lines: list[str]) -> list[tuple[str, str]]:
-    more = [f"and {len(lines) - _ROWS_SHOWN} more"] if len(lines) > _ROWS_SHOWN else []
-    return [("" if i else label, line) for i, line in enumerate(lines[:_ROWS_SHOWN] + more)]
 
 
 def describe_estimate(pf: float | None, interval: tuple[float, float] | None) -> str:

@@ -1,7 +1,7 @@
 """Run any method on a problem, and turn its findings into a result."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from importlib import import_module
 from typing import Any
 
@@ -13,9 +13,9 @@ from surrel._threads import checked_threads
 from surrel.errors import InputError, ModelError
 from surrel.evaluation.evaluator import HOPELESS_RUNS, BudgetSpent, Evaluator
 from surrel.evaluation.facilities import Folder, default_batch, open_supply
-from surrel.evaluation.identity import digest
-from surrel.evaluation.journal import Journal
-from surrel.evaluation.supply import Supply
+from surrel.evaluation.supply import Supply, key_of
+from surrel.methods import on_saved
+from surrel.methods.evidence import Evidence
 from surrel.methods.options import (
     DEFAULT_METHOD,
     DEFAULT_SEED,
@@ -24,10 +24,10 @@ from surrel.methods.options import (
     checked_options,
 )
 from surrel.methods.problem import Problem, checked_problem
-from surrel.methods.result import Result, Step
+from surrel.methods.result import Result, Step, verdict_on
+from surrel.methods.seeding import from_journal, from_table
 from surrel.methods.task import Drivers, Finding, Stop, Task
 
-_MOST_REUSED, _FARTHEST_REUSED = 300, 10.0
 _ADVICE = {
     Stop.BUDGET: "The budget of {calls:,} calls ran out before Pf was within the tolerance. "
     "Raise max_calls.",
@@ -60,6 +60,10 @@ def run(
     batch: int | None = None,
     reuse: bool = False,
     on_failure: str = "unknown",
+    target_beta: float | None = None,
+    table: Any = None,
+    target: str | None = None,
+    table_format: Mapping[str, str] | None = None,
     out: Folder | None = None,
     workers: int = 1,
     scheduler: str | None = None,
@@ -82,10 +86,14 @@ def run(
     from it; `reuse` starts from all of its runs. The model runs on `workers` processes, or on the
     Dask cluster at `scheduler`, in a `batch` of one run for each. `on_failure` is "unknown",
     "retry", "stop" or "fail".
+
+    A `table` of earlier runs (a path, a data frame or a dict of columns) starts the learning loop.
+    `target` names its column of g, and `table_format` may hold a `sheet`, a `decimal` mark and an
+    `encoding`. With `target_beta`, the result has a `verdict`.
     """
     options = checked_options(
         method, seed, max_calls, tolerance, verify, max_genes, samples, search, family, genetic,
-        batch, reuse, on_failure,
+        batch, reuse, on_failure, target_beta, table, target, table_format,
     )  # fmt: skip
     check_size(problem, options)
     with open_supply(problem, out, workers, scheduler) as supply:
@@ -102,17 +110,15 @@ def check_size(problem: Problem, options: Options) -> None:
         )
 
 
-def _paid_points(problem: Problem, options: Options, supply: Supply) -> Floats:
-    """The journal's runs that these distributions can reach: the latest, if there are too many."""
-    inputs = problem._inputs
-    if not options.reuse or "reuse" in options.unused() or not isinstance(supply.store, Journal):
-        return np.empty((0, inputs.dimension))
-    shape = inputs.to_physical(np.outer([-2.0, 0.5, 2.0], np.ones(inputs.dimension)))
-    analysis = digest(shape, problem._text, inputs.constants, options.name, options.seed)
-    x = supply.store.paid_before(analysis)
-    with np.errstate(all="ignore"):
-        x = x[np.abs(inputs.to_standard(x)).max(axis=1, initial=0.0) <= _FARTHEST_REUSED]
-    return x[::-1][: min(_MOST_REUSED, 3 * (options.max_calls or _MOST_REUSED * 2) // 4)][::-1]
+def _findings(task: Task) -> Iterator[Finding]:
+    analyse = import_module(f"{__package__}.{task.options.kind.module}").analyse
+    if task.saved is None:
+        yield from analyse(task)
+    elif task.options.name == DEFAULT_METHOD:
+        yield from on_saved.analyse(task)
+    else:
+        for finding in analyse(task):
+            yield on_saved.qualified(finding, task) if finding.stop else finding
 
 
 class Analysis:
@@ -131,10 +137,17 @@ class Analysis:
         self._inputs, self._options, self._progress = problem._inputs, options, progress
         # A run that counts as a structural failure has no responses to learn from.
         self._modes = None if options.on_failure == "fail" else problem._modes
-        self._paid, self._notes = _paid_points(problem, options, supply), problem._warnings()
-        if options.reuse and not len(self._paid) and "reuse" not in options.unused():
+        self._problem, self._notes = problem, problem._warnings()
+        reused, self._seeds = (
+            from_journal(problem, options, supply),
+            from_table(problem, options, supply),
+        )
+        if options.reuse and not len(reused) and "reuse" not in options.unused():
             self._notes.append("reuse found no earlier runs of this model in the journal.")
-        budget = options.budget + (0 if options.max_calls else len(self._paid))
+        self._notes += self._seeds.notes
+        seeded = set(map(key_of, self._seeds.x))
+        self._paid = np.vstack([self._seeds.x, reused[[key_of(x) not in seeded for x in reused]]])
+        budget = options.budget + len(self._seeds.x if options.max_calls else self._paid)
         patience = max(HOPELESS_RUNS, (options.batch or 1) + 1)
         self.evaluator = Evaluator(
             problem._model, budget, self._on_run, supply, options.on_failure, patience
@@ -148,11 +161,17 @@ class Analysis:
         options, stop = self._options, Stop.BUDGET
         rng = np.random.default_rng(options.seed)
         task = Task(
-            self._inputs, self.evaluator, rng, options, self._threads, self._modes, paid=self._paid
+            self._inputs,
+            self.evaluator,
+            rng,
+            options,
+            self._threads,
+            self._modes,
+            paid=self._paid,
+            saved=self._problem._saved,
         )
         try:
-            method = import_module(f"{__package__}.{options.kind.module}")
-            for finding in method.analyse(task):
+            for finding in _findings(task):
                 self._record(finding)
                 stop = finding.stop or stop
         except BudgetSpent:
@@ -163,7 +182,8 @@ class Analysis:
             raise ModelError(f"The limit state gave no value: {self.evaluator.first_failure}")
         return self._result(stop)
 
-    def _on_run(self, x: Floats, _values: Floats) -> None:
+    def _on_run(self, x: Floats, values: Floats) -> None:
+        self._seeds.check(x[0], dict(zip(self.evaluator.outputs, values[0], strict=True)))
         if self._watched and x.min() < 0.0:
             negative = [j for j in self._watched if x[:, j].min() < 0.0]
             self._went_negative += [self._inputs.names[j] for j in negative]
@@ -190,7 +210,10 @@ class Analysis:
     def _result(self, stop: Stop) -> Result:
         step, evaluator = self.step(), self.evaluator
         beta = math.nan if step.pf is None else float(-ndtri(step.pf)) + 0.0
-        return Result(
+        trusted = None
+        if stop == Stop.CONVERGED and step.pf is not None:
+            trusted = step.interval or (step.pf, step.pf)
+        result = Result(
             pf=step.pf,
             beta=beta if math.isfinite(beta) else None,
             interval=step.interval,
@@ -210,7 +233,12 @@ class Analysis:
             settings=self._options.further(),
             details=self.latest.details if self.latest else {},
             verification=self.latest.verification if self.latest else None,
+            verdict=verdict_on(trusted, self._options.target_beta),
             **vars(self.latest.drivers() if self.latest else Drivers()),
+        )
+        latest = self.latest or Finding(math.nan, math.nan, math.nan)
+        return result._carrying(
+            Evidence(self._problem, result.formula, result.converged, latest.predict, latest.learnt)
         )
 
     def _warnings(self, stop: Stop) -> list[str]:

@@ -1,16 +1,18 @@
 """The true runs that a surrogate method has paid for."""
 
 import copy
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
 
 from surrel._arrays import Bools, Floats
+from surrel.methods.evidence import Learning
 from surrel.methods.failed_runs import FailedRuns
 from surrel.methods.task import Task
-from surrel.surrogates.protocol import Observations
-from surrel.surrogates.responses import Balanced, balance
+from surrel.surrogates.protocol import Fitted, Observations
+from surrel.surrogates.responses import Balanced, Combined, balance
 
 # Genes must be defined to at least this many standard deviations, and this far beyond beta.
 _LEAST_REACH, _REACH_BEYOND_BETA, _MOST_REACH = 4.0, 1.5, 9.0
@@ -28,12 +30,18 @@ class Runs:
         self._predicted: list[float] = []
         self._u = self._x = self.pending = np.empty((0, task.inputs.dimension))
         self._outputs = np.empty((0, len(task.evaluator.outputs)))
+        self._names = tuple(self._system.responses) if self._system else ("g",)
+        self._unseen = np.empty((0, len(self._names)))
 
-    def add(self, u: Floats, x: Floats | None = None) -> Floats:
+    def add(self, u: Floats, x: Floats | None = None, foreseen_by: Fitted | None = None) -> Floats:
         """Run the model at some points. Returns their g, which is NaN where it gave none."""
         # Point by point, so that no last digit depends on how many were converted together.
         x = np.vstack([self._task.inputs.to_physical(row[None]) for row in u]) if x is None else x
+        unseen = np.full((len(x), len(self._names)), np.nan)
+        for column, part in zip(unseen.T, _parts(foreseen_by) if foreseen_by else (), strict=False):
+            column[:] = part.consensus(x)
         outputs = self._task.evaluator(x, singly=True)
+        self._unseen = np.vstack([self._unseen, unseen])
         self._u, self._x = np.vstack([self._u, u]), np.vstack([self._x, x])
         self._outputs = np.vstack([self._outputs, outputs])
         return outputs[:, 0]
@@ -85,6 +93,17 @@ class Runs:
         assert self._system
         return balance(self._system, self.x, self.responses)
 
+    def learning(self, fitted: Fitted) -> Learning:
+        named = dict(zip(self._names, _parts(fitted), strict=True))
+        return Learning(
+            self.x,
+            self._outputs[self._good, 0],
+            dict(zip(self._names, self.responses, strict=True)),
+            dict(zip(self._names, self._unseen[: len(self._good)][self._good].T, strict=True)),
+            {name: part.symbolic for name, part in named.items() if part.symbolic},
+            self._system is not None,
+        )
+
     def failed(self) -> FailedRuns:
         return FailedRuns(self._u, self._outputs[:, 0])
 
@@ -92,3 +111,7 @@ class Runs:
         reach = np.clip(_REACH_BEYOND_BETA - ndtri(pf), _LEAST_REACH, _MOST_REACH)
         hull = np.vstack([self.x, self._task.inputs.box(float(reach))])
         return Observations(self.x, y, weight, np.array([hull.min(axis=0), hull.max(axis=0)]))
+
+
+def _parts(fitted: Fitted) -> Sequence[Fitted]:
+    return fitted.parts if isinstance(fitted, Combined) else [fitted]

@@ -11,7 +11,9 @@ import numpy as np
 from surrel._arrays import Field, Floats
 from surrel.evaluation.evaluator import Evaluator
 from surrel.evaluation.system import Modes
+from surrel.methods.evidence import Learning
 from surrel.methods.options import Options
+from surrel.methods.saved import Saved
 from surrel.variables.inputs import Inputs
 
 Z_95 = 1.959964
@@ -29,6 +31,8 @@ class Stop(StrEnum):
     NOT_SMOOTH = "not converged: limit state not smooth"
     UNCONFIRMED = "not converged: design points not confirmed"
     REFUTED = "not converged: verification disagrees"
+    OUTSIDE = "not converged: failure lies outside the data"
+    TOO_FEW = "not converged: the data leave Pf open"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,7 @@ class Task:
     modes: Modes | None  # known for a system, and for a formula that joins several
     reserved: int = 0  # calls of the budget that the learning loop must leave
     paid: Floats = field(default_factory=lambda: np.empty(0))  # physical points to start from
+    saved: Saved | None = None  # the model, if that is a saved surrogate
 
     @property
     def batch(self) -> int:
@@ -100,6 +105,7 @@ class Finding:
     verification: dict[str, Any] | None = None
     design_points: Callable[[], tuple[dict[str, Any], ...]] = tuple
     details: dict[str, Any] = field(default_factory=dict)
+    learnt: Callable[[], Learning | None] = lambda: None
 
     def within(self, tolerance: float) -> bool:
         return self.pf > 0.0 and self.high - self.low <= 2.0 * tolerance * self.pf

@@ -6,11 +6,16 @@ from collections import deque
 import numpy as np
 from scipy.special import chdtri, ndtr, ndtri
 
+from surrel._arrays import Floats
 from surrel.methods.belief import Belief
 from surrel.methods.task import Z_95
 from surrel.sampling.probability import Probability
 from surrel.surrogates.protocol import Fitted
 
+# The final estimate's coefficient of variation, as a share of the tolerance.
+SAMPLING_SHARE = 0.04
+# A few runs never prove a formula exact, so this share of the tolerance stays in the interval.
+LEAST_DOUBT = 0.1
 # The error level is the lowest upper bound, at this confidence, over these numbers of recent runs.
 _WINDOWS, _CONFIDENCE = (8, 12, 16), 0.9
 # Runs are placed in dispute on purpose, so their errors count for less than a typical point's.
@@ -64,16 +69,24 @@ class Trust:
 
     def half_width(self, belief: Belief, runs_on_surface: float) -> float:
         """The 95% bound on the error of log Pf that comes from the surrogate."""
-        scatter = belief.sensitivity * self.error_level()
-        # Errors on the two sides of the surface cancel, except for their mean and a convex part.
-        bias = _BIAS_FACTOR * scatter / np.sqrt(max(runs_on_surface, 1.0))
-        convexity = min(0.5 * scatter**2, scatter)
-        floor = 1e-3 * belief.pf
-        members = np.log(np.maximum(belief.member_pf, floor) / belief.pf)
-        spread = _SPREAD_FACTOR * np.sqrt(belief.fitted.credence @ members**2)
-        earlier = [np.log(max(belief.pf_of(fit), floor) / belief.pf) for fit in self._earlier]
+        earlier = [_log_ratio(belief.pf_of(fit), belief) for fit in self._earlier]
         drift = _DRIFT_FACTOR * np.sqrt(np.mean(np.square(earlier))) if earlier else np.inf
-        return float(np.linalg.norm([bias, convexity, max(spread, drift)]))
+        return doubt(belief, self.error_level(), runs_on_surface, drift)
+
+
+def doubt(belief: Belief, error: float, runs_on_surface: float, drift: float = 0.0) -> float:
+    """The 95% bound on the error of log Pf, from the root-mean-square `error` on the surface."""
+    scatter = belief.sensitivity * error
+    # Errors on the two sides of the surface cancel, except for their mean and a convex part.
+    bias = _BIAS_FACTOR * scatter / np.sqrt(max(runs_on_surface, 1.0))
+    convexity = min(0.5 * scatter**2, scatter)
+    members = _log_ratio(belief.member_pf, belief)
+    spread = _SPREAD_FACTOR * np.sqrt(belief.fitted.credence @ members**2)
+    return float(np.linalg.norm([bias, convexity, max(float(spread), drift)]))
+
+
+def _log_ratio(pf: Floats | float, belief: Belief) -> Floats:
+    return np.log(np.maximum(pf, 1e-3 * belief.pf) / belief.pf)
 
 
 def interval(estimate: Probability, half_width: float) -> tuple[float, float]:

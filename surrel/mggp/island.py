@@ -1,6 +1,7 @@
 """One population, kept warm while its training data grow."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -84,6 +85,10 @@ class Island:
         """Every parent after the last `train`."""
         return [self._model(row) for row in self._population.order[: self._size]]
 
+    def records(self) -> Records:
+        """Every parent's size, error and score."""
+        return self._population.individuals[self._population.order[: self._size]]
+
     def _best_record(self) -> Records:
         return np.array(self._population.individuals[self._population.order[0]])
 
@@ -109,3 +114,13 @@ class Island:
             score=float(individual["score"]),
             error=float(np.sqrt(individual["error"])),
         )
+
+
+def front_of(islands: Sequence[Island]) -> Floats:
+    """Rows of a size and its error, for each parent that no smaller one matches, up to the best."""
+    records = np.concatenate([island.records() for island in islands])
+    best = records[records["score"].argmin()]
+    rivals = records[(records["size"] < best["size"]) & (records["error"] > best["error"])]
+    records = np.sort(np.r_[rivals, [best]], order=["size", "error"])
+    kept = records["error"] < np.r_[np.inf, np.minimum.accumulate(records["error"])[:-1]]
+    return np.column_stack([records["size"], np.sqrt(records["error"])])[kept]

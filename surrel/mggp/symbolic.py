@@ -55,6 +55,11 @@ def formula_text(model: Model, names: Sequence[str], x: Floats, tolerance: float
     return min(texts, key=len, default=_text(plain, _FULL_DIGITS))
 
 
+def exact_text(model: Model, names: Sequence[str]) -> str:
+    """Every digit, with no search for a shorter form."""
+    return _text(_expression(model, names), _FULL_DIGITS)
+
+
 def _expression(model: Model, names: Sequence[str]) -> Expr:
     symbols = [sympy.Symbol(name) for name in names] * 2
     columns = [

@@ -1,3 +1,3 @@
-"""Files out: results as JSON and as text."""
+"""Files out: reports, plots, exported formulas and CSV."""
 
 __all__: list[str] = []

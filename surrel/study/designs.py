@@ -61,6 +61,8 @@ def _objective(content: Content) -> dict[str, Any]:
 def _design(content: Content, folder: Path) -> Design:
     variables, stated = (_section(content, name, "pipeline") for name in ("design", "objective"))
     with within("objective"):
+        if "surrogate" in stated:
+            raise InputError("a surrogate cannot be an objective. Paste its formula instead.")
         goal = stated.pop("goal", "minimize")
         model = model_arguments(stated, folder, "objective")
     return Design(variables, goal=goal, **model, **_formulas(content))

@@ -11,7 +11,7 @@ from surrel._checks import table, text, whole_number
 from surrel.errors import InputError, suggestion, within
 from surrel.methods import options as run_options
 from surrel.study import designs, reliability
-from surrel.study.text import read_toml
+from surrel.study.toml_file import read_toml
 from surrel.systems import options as design_options
 
 FORMAT_VERSION = 1
@@ -35,7 +35,12 @@ def load_study(path: str | os.PathLike[str], constants: Mapping[str, float] | No
 
     `constants` replace those of the file.
     """
-    file = Path(path)
+    return read_study(Path(path), constants)
+
+
+def read_study(
+    file: Path, constants: Mapping[str, float] | None = None, with_model: bool = True
+) -> Study:
     with within(str(file)):
         content = read_toml(file)
         _check_version(content.get("format_version", FORMAT_VERSION))
@@ -46,8 +51,16 @@ def load_study(path: str | os.PathLike[str], constants: Mapping[str, float] | No
             table(content, (*_COMMON, *kind.sections))
             analysis = _analysis(content, design_options.checked_options)
             return Study(title, kind.read(content, file.parent), analysis)
+        if "target_beta" in content:
+            raise InputError("target_beta belongs under [analysis]. Move it there.")
         table(content, (*_COMMON, *reliability.SECTIONS))
+        content = content if with_model else reliability.without_model(content)
         analysis = _analysis(content, run_options.checked_options)
+        if analysis["table"] is not None:
+            with within("analysis"):
+                analysis["table"] = file.parent / text("table", analysis["table"]).replace(
+                    "\\", "/"
+                )
         return Study(title, reliability.reliability_problem(content, file.parent), analysis)
 
 

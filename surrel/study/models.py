@@ -8,10 +8,11 @@ from surrel._checks import table, text, true_or_false
 from surrel.errors import InputError, within
 from surrel.evaluation.outside import Command, External
 from surrel.study.functions import load_function
+from surrel.study.surrogate_file import load_surrogate
 
 KEYS = (
     "formula", "python", "vectorized", "command", "templates", "outputs", "timeout", "external",
-    "depends_on",
+    "depends_on", "surrogate",
 )  # fmt: skip
 
 
@@ -34,7 +35,7 @@ def model_arguments(stated: Mapping[str, Any], folder: Path, key: str) -> dict[s
 
 def _source(stated: Mapping[str, Any], folder: Path) -> object:
     """What gives g or, beside a formula, the responses."""
-    kinds = [kind for kind in ("python", "command", "external") if kind in stated]
+    kinds = [kind for kind in ("python", "command", "external", "surrogate") if kind in stated]
     if len(kinds) > 1:
         raise InputError(f"give only one of {' and '.join(kinds)}.")
     if "templates" in stated and kinds != ["command"]:
@@ -47,6 +48,8 @@ def _source(stated: Mapping[str, Any], folder: Path) -> object:
         return Command(stated["command"], stated.get("templates", []), outputs or {}, folder)
     if outputs is not None:
         raise InputError("remove outputs. This model's responses are the formula's other names.")
+    if kinds == ["surrogate"]:
+        return load_surrogate(folder / text("surrogate", stated["surrogate"]).replace("\\", "/"))
     if kinds == ["external"]:
         name = stated["external"]
         return External() if name is True else External(text("external", name))

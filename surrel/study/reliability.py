@@ -8,8 +8,10 @@ from typing import Any
 
 from surrel._checks import choice, table, text
 from surrel.errors import InputError, within
+from surrel.formula.parser import names_in
+from surrel.formula.tokens import canonical_name
 from surrel.methods.problem import Problem
-from surrel.study.models import model_arguments
+from surrel.study.models import KEYS, model_arguments
 from surrel.variables import families
 from surrel.variables.distribution import Distribution, truncate
 
@@ -88,3 +90,13 @@ def _correlations(stated: object) -> dict[tuple[str, str], float]:
             if correlations.setdefault((pair[0], pair[1]), given["rho"]) is not given["rho"]:
                 raise InputError(f"{pair[0]} and {pair[1]} are given twice. Remove one.")
     return correlations
+
+
+def without_model(content: Mapping[str, Any]) -> dict[str, Any]:
+    """For runs that exist already: only a formula over responses is kept, and nothing is loaded."""
+    with within("limit_state"):
+        formula = text("formula", table(content.get("limit_state", {}), KEYS).get("formula", ""))
+        sections = [content.get(section, {}) for section in ("variables", "constants")]
+        stated = {canonical_name(name) for own in sections if isinstance(own, dict) for name in own}
+        kept = {"formula": formula} if set(names_in(formula)) - stated else {}
+    return {**content, "limit_state": {"external": True, **kept}}

@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from surrel._checks import share, true_or_false
+from surrel._files import read_json
 from surrel.errors import InputError, within
 from surrel.methods.result import FORMAT_VERSION
-from surrel.study.text import read_json
 
 
 class Stored(NamedTuple):

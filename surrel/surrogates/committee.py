@@ -1,7 +1,7 @@
 """MGGP as a surrogate: independent populations, whose best formulas form a committee."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from threading import current_thread, main_thread
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from surrel._arrays import Floats
 from surrel._threads import thread_map
 from surrel.mggp.archipelago import train_islands
-from surrel.mggp.island import Island, training_set
+from surrel.mggp.island import Island, front_of, training_set
 from surrel.mggp.model import Model
 from surrel.mggp.settings import Settings, default_max_genes
 from surrel.surrogates.protocol import Observations
@@ -32,6 +32,8 @@ class Member:
     model: Model
     names: Sequence[str]
     box: Floats
+    others: Sequence[tuple[float, Model]] = ()
+    front: Floats = field(default_factory=lambda: np.empty((0, 2)))
 
     def predict(self, x: Floats) -> Floats:
         values = self.model.predict(x)
@@ -47,6 +49,11 @@ class Member:
         model = replace(self.model, intercept=self.model.intercept + offset)
         return formula_text(model, self.names, np.clip(x, *self.box), tolerance)
 
+    def rivals(self) -> list[tuple[float, str]]:
+        from surrel.mggp.symbolic import exact_text
+
+        return [(credence, exact_text(model, self.names)) for credence, model in self.others]
+
 
 @dataclass(frozen=True, eq=False)
 class Formulas:
@@ -56,7 +63,9 @@ class Formulas:
 
     @property
     def symbolic(self) -> Member:
-        return self.members[int(self.credence.argmax())]
+        best = int(self.credence.argmax())
+        others = [(c, m.model) for c, m in zip(self.credence.tolist(), self.members, strict=True)]
+        return replace(self.members[best], others=others[:best] + others[best + 1 :])
 
     def consensus(self, x: Floats) -> Floats:
         return self.fields(x)[0]
@@ -95,5 +104,6 @@ class Committee:
         scores = np.array([model.score for model in models])
         self._best = models[int(scores.argmin())]
         credence = np.exp(scores.min() - scores)  # a score is a log variance
-        members = [Member(model, self._names, box) for model in models]
+        front = front_of(self._islands)
+        members = [Member(model, self._names, box, front=front) for model in models]
         return Formulas(members, credence / credence.sum(), self._threads)

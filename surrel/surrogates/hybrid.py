@@ -12,6 +12,7 @@ from surrel._arrays import Floats
 from surrel.surrogates.committee import Committee, Formulas, Member
 from surrel.surrogates.kriging import Kriged, Kriging
 from surrel.surrogates.protocol import Observations
+from surrel.surrogates.scaling import Standardiser
 from surrel.variables.inputs import Inputs
 
 # Each new run leaves this share of the earlier ones' say in how far the trend counts.
@@ -53,8 +54,10 @@ class Blend:
 
 class Hybrid:
     def __init__(self, inputs: Inputs, committee: Committee) -> None:
-        self._committee, self._plain = committee, Kriging(inputs)
-        self._residual = Kriging(inputs, most_noise=np.inf)  # a good trend leaves only noise
+        self._committee, self._plain = committee, Kriging(Standardiser.of(inputs))
+        self._residual = Kriging(
+            Standardiser.of(inputs), most_noise=np.inf
+        )  # a good trend leaves only noise
         self._last: Blend | None = None
         self._seen, self._evidence = 0, 0.0
 

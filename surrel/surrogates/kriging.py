@@ -8,7 +8,6 @@ from surrel._arrays import Floats
 from surrel.surrogates.gaussian_process import Process, ProcessFitter
 from surrel.surrogates.protocol import Observations
 from surrel.surrogates.scaling import Standardiser, response_scale
-from surrel.variables.inputs import Inputs
 
 # A solver's noise is at most this share of the response's spread over the runs.
 _MOST_NOISE = 0.05
@@ -33,8 +32,8 @@ class Kriged:
 
 
 class Kriging:
-    def __init__(self, inputs: Inputs, most_noise: float = _MOST_NOISE) -> None:
-        self._standardise, self._fitter = Standardiser.of(inputs), ProcessFitter(most_noise)
+    def __init__(self, standardise: Standardiser, most_noise: float = _MOST_NOISE) -> None:
+        self._standardise, self._fitter = standardise, ProcessFitter(most_noise)
 
     def fit(self, observations: Observations) -> Kriged:
         mean, spread = response_scale(observations.y)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from surrel._arrays import Floats
 
 
@@ -24,6 +26,22 @@ class Symbolic(Protocol):
     def text(self, offset: float, x: Floats, tolerance: float) -> str:
         """Itself plus `offset` in the formula language, within `tolerance` at the points x."""
 
+    def rivals(self) -> list[tuple[float, str]]:
+        """Other formulas that fit about as well, each with its credence."""
+
+    @property
+    def front(self) -> Floats:
+        """Rows of a size, and the least error over the response's spread that was found for it."""
+
+
+class Unrivalled:
+    """For a formula that is the only one of its kind."""
+
+    front = np.empty((0, 2))
+
+    def rivals(self) -> list[tuple[float, str]]:
+        return []
+
 
 class Fitted(Protocol):
     """A best guess of the response, and several plausible alternatives: the members."""
@@ -42,6 +60,6 @@ class Fitted(Protocol):
         """The consensus in row 0, and then each member."""
 
 
-class Surrogate(Protocol):
+class Learner(Protocol):
     def fit(self, observations: Observations) -> Fitted:
         """Learn from all observations so far. It may start from what the last call learnt."""

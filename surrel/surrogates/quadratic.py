@@ -8,7 +8,7 @@ import numpy as np
 from surrel._arrays import Floats
 from surrel.formula.parser import Formula
 from surrel.surrogates.jackknife import Jackknife, training_rows
-from surrel.surrogates.protocol import Observations
+from surrel.surrogates.protocol import Observations, Unrivalled
 from surrel.surrogates.scaling import Standardiser
 from surrel.variables.inputs import Inputs
 
@@ -19,7 +19,7 @@ _MOST_CROSSED = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Polynomial:
+class Polynomial(Unrivalled):
     constant: float
     linear: Floats
     quadratic: Floats  # upper triangular

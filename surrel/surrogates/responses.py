@@ -10,7 +10,7 @@ from surrel._arrays import Floats
 from surrel.evaluation.system import Modes
 from surrel.formula.modes import Joint, substitute
 from surrel.formula.tokens import canonical_name
-from surrel.surrogates.protocol import Fitted, Symbolic
+from surrel.surrogates.protocol import Fitted, Symbolic, Unrivalled
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,16 +61,16 @@ class Combined:
         formulas = [part.symbolic for part in self.parts if part.symbolic]
         return _CombinedFormula(self.balanced, formulas) if formulas else None
 
-    def _responses(self, x: Floats) -> Floats:
+    def responses(self, x: Floats) -> Floats:
         return np.array([part.consensus(x) for part in self.parts])
 
     def margins(self, x: Floats) -> Floats:
-        return self.balanced.margins(x, self._responses(x))
+        return self.balanced.margins(x, self.responses(x))
 
     def unscaled(self, x: Floats) -> Floats:
         """g as the study's formula gives it."""
         system = self.balanced.system
-        return system.join(system.margins(x, self._responses(x)))
+        return system.join(system.margins(x, self.responses(x)))
 
     def consensus(self, x: Floats) -> Floats:
         return self.balanced.system.join(self.margins(x))
@@ -87,7 +87,7 @@ class Combined:
 
 
 @dataclass(frozen=True, eq=False)
-class _CombinedFormula:
+class _CombinedFormula(Unrivalled):
     balanced: Balanced
     parts: Sequence[Symbolic]
 

@@ -20,6 +20,10 @@ class Standardiser:
         low, median, high = np.array([m.from_standard([-2, 0, 2]) for m in inputs.marginals]).T
         return cls(median, (high - low) / 4.0)
 
+    @classmethod
+    def of_rows(cls, x: Floats) -> "Standardiser":
+        return cls(x.mean(axis=0), np.where(np.ptp(x, axis=0) > 0.0, x.std(axis=0), 1.0))
+
     def __call__(self, x: Floats) -> Floats:
         return (x - self.centre) / self.spread
 

@@ -10,7 +10,7 @@ from gplearn.functions import make_function
 from gplearn.genetic import SymbolicRegressor
 
 from surrel._arrays import Floats
-from surrel.surrogates.protocol import Observations
+from surrel.surrogates.protocol import Observations, Unrivalled
 from surrel.surrogates.scaling import gene_scaling
 from surrel.variables.inputs import Inputs
 
@@ -49,7 +49,7 @@ def _log_error(y: Floats, output: Floats, weight: Floats) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Tree:
+class Tree(Unrivalled):
     program: Any
     intercept: float
     slope: float

@@ -14,7 +14,6 @@ from surrel.surrogates.jackknife import FOLDS, Jackknife, training_rows
 from surrel.surrogates.kernels import GAUSSIAN, kernel_blocks, squared_distances
 from surrel.surrogates.protocol import Observations
 from surrel.surrogates.scaling import Standardiser, response_scale
-from surrel.variables.inputs import Inputs
 
 # The settings, as powers of ten: the inverse length scale times root d, C, and epsilon.
 _LOWEST, _HIGHEST = np.array([-1.6, 0.0, -5.0]), np.array([0.8, 6.0, -1.0])
@@ -43,8 +42,8 @@ class _Machines:
 class SupportVectors:
     """With `classify`, only the sign of each run shapes the limit state."""
 
-    def __init__(self, inputs: Inputs, classify: bool = False) -> None:
-        self._standardise, self._classify = Standardiser.of(inputs), classify
+    def __init__(self, standardise: Standardiser, classify: bool = False) -> None:
+        self._standardise, self._classify = standardise, classify
         self._settings: dict[bool, Floats] = {}
         self._turn = 0
 

@@ -97,15 +97,17 @@ def optimize(
         if final is None and evaluator.replicates:
             log.warnings.append("It was not run on fresh histories, so its objective is too good.")
     optimum = _optimum(judge, final.scored if final else judge.leaders, options, log)
-    if final is None:
-        return replace(optimum, runners_up=()) if simulated else optimum
-    return replace(
-        optimum,
-        standard_error=final.standard_error,
-        runners_up=final.runners_up,
-        simulation=final.simulation,
-        warnings=optimum.warnings + final.simulation.warnings,
-    )
+    if final:
+        optimum = replace(
+            optimum,
+            standard_error=final.standard_error,
+            runners_up=final.runners_up,
+            simulation=final.simulation,
+            warnings=optimum.warnings + final.simulation.warnings,
+        )
+    elif simulated:
+        optimum = replace(optimum, runners_up=())
+    return optimum._carrying(problem)
 
 
 def _optimum(judge: Judge, leaders: Scored, options: Options, log: Log) -> Optimum:

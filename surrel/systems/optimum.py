@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from surrel._carrier import Carrier
 from surrel._plain import plain
+from surrel._text import html_table, labelled_lines, listed
 
 if TYPE_CHECKING:
     from surrel.systems.simulation import Simulation
@@ -16,7 +18,7 @@ _CONSTRAINTS_SHOWN = 8
 
 
 @dataclass(frozen=True, kw_only=True)
-class Optimum:
+class Optimum(Carrier):
     """The best design found or, if none is feasible, the one that comes nearest."""
 
     x: tuple[float, ...]  # the genes; that of a choice is its position
@@ -52,7 +54,10 @@ class Optimum:
     def __str__(self) -> str:
         if not self.design:
             return repr(self)
-        return "\n".join(f"{label:<11}{text}" for label, text in _summary_rows(self))
+        return labelled_lines(_summary_rows(self), 11)
+
+    def _repr_html_(self) -> str | None:
+        return html_table(_summary_rows(self)) if self.design else None
 
 
 def describe_value(value: Any) -> str:
@@ -127,5 +132,5 @@ def _summary_rows(optimum: Optimum) -> list[tuple[str, str]]:
             for other in optimum.runners_up
         ],
     }
-    rows = [("" if i else label, t) for label, texts in lines.items() for i, t in enumerate(texts)]
+    rows = [row for label, texts in lines.items() for row in listed(label, texts)]
     return rows + [("Warning", text) for text in optimum.warnings]

@@ -9,6 +9,7 @@ import numpy as np
 from surrel._arrays import Floats
 from surrel._checks import finite_number, table, whole_number
 from surrel._plain import plain
+from surrel._text import html_table
 from surrel._threads import checked_threads
 from surrel.errors import InputError, within
 from surrel.systems import life
@@ -61,6 +62,10 @@ class Simulation:
     def __str__(self) -> str:
         lines = [f"{label:<24} {estimate}" for label, estimate in self.rows()]
         return "\n".join([*lines, *(f"Warning: {text}" for text in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        rows = [(label, str(estimate)) for label, estimate in self.rows()]
+        return html_table([*rows, *(("Warning", text) for text in self.warnings)])
 
 
 def simulate(

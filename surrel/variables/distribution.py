@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +21,14 @@ NODES = _nodes[np.abs(_nodes) < 12.0]
 WEIGHTS = _weights[np.abs(_nodes) < 12.0] / _weights.sum()
 
 
+class Stated(NamedTuple):
+    """The moments as the user gave them: for a truncated variable, those before the cut."""
+
+    mean: float
+    std: float
+    spread: str  # "std" or "cov", whichever was given; "mean" if that sets the spread too
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Distribution:
     """A random variable. Make one with `normal`, `lognormal` and the other family functions."""
@@ -29,6 +38,7 @@ class Distribution:
     _standard: Map
     # The same family with its stated mean and standard deviation changed by these amounts.
     _restated: Callable[[float, float], "Distribution"] | None = None
+    _stated: Stated | None = None
 
     def from_standard(self, u: ArrayLike) -> Floats:
         """The value x with F(x) = Phi(u)."""
@@ -68,6 +78,25 @@ def nudged(variable: Distribution, mean: float, std: float) -> Distribution:
         lambda u: centre + mean + stretch * (variable.from_standard(u) - centre),
         lambda x: variable.to_standard(centre + (x - centre - mean) / stretch),
     )
+
+
+def stated(variable: Distribution) -> Stated:
+    return variable._stated or Stated(variable.mean, variable.std, "std")
+
+
+def restated(variable: Distribution, moment: str, value: float) -> Distribution:
+    """With another mean, std or cov. A new mean keeps the spread in the form that it was given."""
+    mean, std, spread = stated(variable)
+    if moment == "mean":
+        if spread == "cov" and not value:
+            raise InputError("cov means nothing when the mean is 0. Give std instead.")
+        return nudged(variable, value - mean, std * (abs(value / mean) - 1.0) * (spread == "cov"))
+    if spread == "mean":
+        raise InputError("its spread follows from its mean. Vary the mean.")
+    wanted = value * abs(mean) if moment == "cov" else value
+    if not wanted > 0.0:
+        raise InputError(f"{moment} = {value:g} leaves it no spread. Use a std above 0.")
+    return nudged(variable, 0.0, wanted - std)
 
 
 def moves(variable: Distribution, z: ArrayLike) -> Floats:
@@ -137,4 +166,5 @@ def truncate(parent: Distribution, lower: float | None, upper: float | None) -> 
         physical,
         standard,
         lambda mean, std: truncate(nudged(parent, mean, std), lower, upper),
+        stated(parent),
     )

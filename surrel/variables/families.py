@@ -13,7 +13,7 @@ from scipy.special import log_ndtr, ndtri_exp
 from surrel._arrays import Floats
 from surrel._checks import finite_number, positive_number
 from surrel.errors import InputError
-from surrel.variables.distribution import Distribution, constant, from_tails
+from surrel.variables.distribution import Distribution, Stated, constant, from_tails
 
 
 def _moments(mean: float | None, std: float | None, cov: float | None) -> tuple[float, float]:
@@ -29,6 +29,10 @@ def _moments(mean: float | None, std: float | None, cov: float | None) -> tuple[
     if std is None and mean == 0.0 and spread > 0.0:
         raise InputError("cov means nothing when the mean is 0. Give std instead.")
     return mean, spread * abs(mean) if std is None else spread
+
+
+def _stated(mean: float, std: float, cov: float | None) -> Stated:
+    return Stated(mean, std, "std" if cov is None else "cov")
 
 
 def _relative_spread(family: str, mean: float, std: float, location: float = 0.0) -> float:
@@ -56,7 +60,10 @@ def normal(mean: float, std: float | None = None, *, cov: float | None = None) -
     if s == 0.0:
         return constant(m)
     return Distribution(
-        f"normal(mean={m:g}, std={s:g})", lambda u: m + s * u, lambda x: (x - m) / s
+        f"normal(mean={m:g}, std={s:g})",
+        lambda u: m + s * u,
+        lambda x: (x - m) / s,
+        _stated=_stated(m, s, cov),
     )
 
 
@@ -72,6 +79,7 @@ def lognormal(mean: float, std: float | None = None, *, cov: float | None = None
         lambda u: np.exp(log_median + zeta * u),
         lambda x: (np.log(np.maximum(x, 0.0)) - log_median) / zeta,
         lambda dm, ds: lognormal(m + dm, s + ds),
+        _stated(m, s, cov),
     )
 
 
@@ -86,6 +94,7 @@ def gumbel(mean: float, std: float | None = None, *, cov: float | None = None) -
         f"gumbel(mean={m:g}, std={s:g})",
         lambda u: mode - scale * np.log(-log_ndtr(u)),
         lambda x: ndtri_exp(-np.exp((mode - x) / scale)),
+        _stated=_stated(m, s, cov),
     )
 
 
@@ -115,7 +124,7 @@ def weibull(
         lambda x: -ndtri_exp(-((np.maximum(x - location, 0.0) / size) ** k)),
         lambda dm, ds: weibull(stated.mean + dm, stated.std + ds, location=location),
     )
-    return stated
+    return replace(stated, _stated=_stated(stated.mean, stated.std, cov))
 
 
 def _weibull_shape(cov: float) -> float:
@@ -136,7 +145,11 @@ def exponential(mean: float, *, location: float = 0.0) -> Distribution:
     _relative_spread("exponential", mean, mean - location, location)
     stated = weibull(shape=1.0, scale=mean - location, location=location)
     # Its mean and its standard deviation can only move together.
-    return replace(stated, _restated=lambda dm, ds: exponential(mean + dm + ds, location=location))
+    return replace(
+        stated,
+        _restated=lambda dm, ds: exponential(mean + dm + ds, location=location),
+        _stated=Stated(mean, mean - location, "mean"),
+    )
 
 
 def gamma(mean: float, std: float | None = None, *, cov: float | None = None) -> Distribution:
@@ -152,7 +165,9 @@ def gamma(mean: float, std: float | None = None, *, cov: float | None = None) ->
         ppf=lambda p: scale * special.gammaincinv(shape, p),
         isf=lambda q: scale * special.gammainccinv(shape, q),
     )
-    return replace(stated, _restated=lambda dm, ds: gamma(m + dm, s + ds))
+    return replace(
+        stated, _restated=lambda dm, ds: gamma(m + dm, s + ds), _stated=_stated(m, s, cov)
+    )
 
 
 def uniform(lower: float, upper: float) -> Distribution:
@@ -199,4 +214,8 @@ def beta(
         ppf=lambda p: low + width * special.betaincinv(a, b, p),
         isf=lambda q: high - width * special.betaincinv(b, a, q),
     )
-    return replace(stated, _restated=lambda dm, ds: beta(m + dm, s + ds, lower=low, upper=high))
+    return replace(
+        stated,
+        _restated=lambda dm, ds: beta(m + dm, s + ds, lower=low, upper=high),
+        _stated=_stated(m, s, cov),
+    )

@@ -47,6 +47,7 @@ class Inputs:
             finite_number(f"constants.{name}", value)
         self.constants = {n: v.median for n, v in given.items() if n not in self.names}
         self.constants.update(constants)
+        self.correlations, self.given = dict(correlations), given
         self._cholesky = cholesky_factor(given, self.names, correlations)
         self.meant_positive = np.array(
             [

@@ -108,4 +108,11 @@ class Learnt:
         elif stop and self._doubts:
             stop = Stop.UNCONFIRMED
         warnings = (*own.warnings, *self._doubts, *finding.warnings)
-        return replace(finding, stop=stop, warnings=warnings, formula=own.formula)
+        return replace(
+            finding,
+            stop=stop,
+            warnings=warnings,
+            formula=own.formula,
+            predict=own.predict,
+            learnt=own.learnt,
+        )

@@ -1,0 +1,115 @@
+"""The page of a design search."""
+
+from surrel.evaluation.source import describe_model
+from surrel.report.page.blocks import (
+    Block,
+    Equation,
+    Page,
+    Paragraph,
+    Verdict,
+    gallery,
+    picture,
+    settings_record,
+    table,
+)
+from surrel.report.plots.designs import plot_availability, plot_costs, plot_progress
+from surrel.systems.design import Design
+from surrel.systems.optimum import (
+    Optimum,
+    describe_design,
+    describe_effort,
+    describe_objective,
+    describe_value,
+)
+from surrel.systems.problem import DesignProblem
+from surrel.systems.variables import Variable
+
+_MOST_CHOICES = 8
+_OUTCOMES = {
+    "proved optimal": ("Proved optimal", "good", "Every design was tried."),
+    "finished": ("Finished", "good", "This is the best design that was found. It is not proved."),
+    "infeasible": ("Infeasible", "bad", "This is the design that comes nearest to the limits."),
+}
+
+
+def optimum_page(optimum: Optimum) -> Page:
+    unfinished = "Not finished", "doubtful", f"Status: {optimum.status}. There may be better."
+    goal = f"{optimum.goal.capitalize()} {optimum.details.get('objective', 'the objective')}"
+    error = f"standard error {optimum.standard_error:.2g}" if optimum.standard_error else ""
+    count, _, more = describe_effort(optimum).partition(" ")
+    met = sum(own["met"] for own in optimum.constraints)
+    limits = [("Constraints met", f"{met} of {len(optimum.constraints)}", "")]
+    pictures = gallery(
+        picture(plot_progress, optimum, "The genetic algorithm's progress."),
+        picture(plot_costs, optimum, "From income to profit."),
+        picture(plot_availability, optimum, "The probability that the plant works."),
+    )
+    return Page(
+        kind="System design",
+        verdict=Verdict(*_OUTCOMES.get(optimum.status, unfinished)),
+        figures=[
+            (goal, f"{optimum.objective:,.7g}", error),
+            *(limits if optimum.constraints else []),
+            ("Effort", count, more),
+        ],
+        warnings=optimum.warnings,
+        sections={
+            "Design": _design(optimum),
+            "Inputs": _inputs(optimum._evidence) if optimum._evidence else [],
+            "Plots": [pictures],
+        },
+        record=settings_record({"method": optimum.method, "seed": optimum.seed} | optimum.settings),
+    )
+
+
+def _design(optimum: Optimum) -> list[Block]:
+    design = optimum.design or {f"x{at}": own for at, own in enumerate(optimum.x, 1)}
+    ranges = {v.name: _range(v) for v in optimum._evidence._variables} if optimum._evidence else {}
+    chosen = [(name, describe_value(own), ranges.get(name, "")) for name, own in design.items()]
+    limits = [
+        (c["name"], c["text"], f"{c['left']:.6g} {c['sign']} {c['right']:.6g}", _yes(c["met"]))
+        for c in optimum.constraints
+    ]
+    plant = optimum.simulation.rows() if optimum.simulation else []
+    figures = [(name, f"{own.mean:,.6g}", f"{own.standard_error:.2g}") for name, own in plant]
+    values = [] if plant else [(name, f"{own:.6g}") for name, own in optimum.values.items()]
+    rivals = [
+        (
+            describe_design(own["design"], optimum.design),
+            describe_objective(own["behind"], own.get("standard_error")).replace("+-", "\u00b1"),
+            _yes(own.get("told_apart", own["behind"] > 0.0)),
+        )
+        for own in optimum.runners_up
+    ]
+    return [
+        table([("Variable", "Value", "Chosen from"), *chosen]),
+        table([("Constraint", "Stated", "At this design", "Met"), *limits]),
+        table([("Figure", "Mean", "Standard error"), *figures]),
+        table([("Quantity", "At this design"), *values]),
+        table([("Next best, where it differs", "Behind by", "Told apart"), *rivals]),
+    ]
+
+
+def _yes(true: bool) -> str:
+    return "yes" if true else "NO"
+
+
+def _range(variable: Variable) -> str:
+    if len(variable.choices) > _MOST_CHOICES:
+        return f"{len(variable.choices):,} choices"
+    if variable.choices:
+        return "; ".join(map(describe_value, variable.choices))
+    return " to ".join(
+        e if isinstance(e, str) else f"{e:g}" for e in (variable.lower, variable.upper)
+    )
+
+
+def _inputs(problem: DesignProblem) -> list[Block]:
+    constants = [(name, f"{value:.10g}") for name, value in problem._constants.items()]
+    own_model = isinstance(problem, Design)
+    return [
+        Paragraph(f"The model is {describe_model(problem._model)}.") if own_model else None,
+        table([("Constant", "Value"), *constants]),
+        *(Equation(name, own.text) for name, own in problem._definitions.formulas.items()),
+        Equation("objective", problem._objective.text),
+    ]

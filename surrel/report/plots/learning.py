@@ -1,0 +1,124 @@
+"""Plots of a surrogate's accuracy: on runs that it had not seen, and against its size."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from surrel._arrays import Floats
+from surrel._checks import choice
+from surrel.methods.comparison import Comparison
+from surrel.methods.evidence import Learning
+from surrel.methods.result import Result
+from surrel.methods.table_fit import Fit
+from surrel.report.plots import canvas
+from surrel.report.plots.canvas import BLUE, GREY, SERIES, NothingToPlot
+
+_MARKERS = "os^vDP*X"
+# Smaller errors are rounding, and all look alike.
+_EXACT = 1e-8
+
+
+def plot_predictions(
+    subject: Result | Fit | Comparison, ax: Axes | None = None, *, response: str | None = None
+) -> Axes:
+    """Predicted against true values, each from a surrogate that had not seen that run.
+
+    A fit's come from cross-validation. Those of a run were made just before each call of the
+    model. For a system, `response` names one, and the default is the first.
+    """
+    name, series = _unseen(subject, response)
+    series = {k: own[:, np.isfinite(own).all(axis=0)] for k, own in series.items()}
+    if not (series := {key: own for key, own in series.items() if own.size}):
+        raise NothingToPlot("no run was predicted before it was made. Use a surrogate method.")
+    ax, many = canvas.axes_for(ax), sum(own.shape[1] for own in series.values())
+    for at, (key, own) in enumerate(series.items()):
+        dense = many > canvas.MOST_VECTOR_MARKS
+        ax.plot(
+            *own,
+            _MARKERS[at % len(_MARKERS)],
+            color=GREY if key == "earlier runs" else SERIES[at % len(SERIES)],
+            markerfacecolor="none" if at else None,
+            markersize=2.5 if dense else 5,
+            markeredgewidth=0.6 if dense else 0.9,
+            alpha=0.8,
+            label=canvas.label(key),
+            rasterized=dense,
+            zorder=3 - 0.01 * at,
+        )
+    true, predicted = np.hstack(list(series.values()))
+    low, high, span = true.min(), true.max(), np.ptp(true) or abs(true[0]) or 1.0
+    shown = np.clip([predicted.min(), predicted.max()], low - span, high + span)
+    ax.axline((low, low), (low + span, low + span), color="black", linewidth=0.8)
+    ax.set_xlim(low - 0.06 * span, high + 0.06 * span)
+    ax.set_ylim(min(low, shown[0]) - 0.06 * span, max(high, shown[1]) + 0.06 * span)
+    if hidden := int(np.sum((predicted < shown[0]) | (predicted > shown[1]))):
+        ax.set_title(f"{hidden} off the scale", loc="right", fontsize="small")
+    ax.set(xlabel=f"True {canvas.label(name)}", ylabel=f"Predicted {canvas.label(name)}")
+    ax.locator_params(nbins=6)
+    canvas.legend(ax, below=len(series) > 5)
+    return ax
+
+
+def _unseen(subject: object, response: str | None) -> tuple[str, dict[str, Floats]]:
+    """The response's label, and rows of true and predicted values for each series."""
+    if isinstance(subject, Fit):
+        responses = subject.surrogate._basis.responses
+        name = choice("response", response or subject.target, responses)
+        unseen = subject._evidence if name == subject.target else None
+        pairs = (unseen or {"mggp": responses[name].unseen}).items()
+        series = {method: np.array([responses[name].observed, own]) for method, own in pairs}
+        return subject.surrogate.labels.get(name, name), series
+    if isinstance(subject, Comparison):
+        learnt = {
+            trial.result.method: canvas.evidence_of(trial.result).learning
+            for trial in subject.trials
+            if trial.result.seed == subject.trials[0].result.seed
+        }
+        known = {method: own for method, own in learnt.items() if own}
+        if not known:
+            raise NothingToPlot("none of these methods has a surrogate.")
+        names = dict.fromkeys(name for own in known.values() for name in own.observed)
+        name = choice("response", response or next(iter(names)), names)
+        return name, {m: _pairs(own, name) for m, own in known.items() if name in own.observed}
+    result = canvas.of_kind(subject, Result, "the result of run, compare or fit")
+    learning = _learning(result)
+    name = choice("response", response or next(iter(learning.observed)), learning.observed)
+    foreseen = _pairs(learning, name)[:, np.isfinite(learning.unseen[name])]
+    earlier, later = np.hsplit(foreseen, [foreseen.shape[1] // 2])
+    if canvas.evidence_of(result).problem._saved:
+        return name, {"saved runs": foreseen}
+    return name, {"later runs": later, "earlier runs": earlier}
+
+
+def _pairs(learning: Learning, name: str) -> Floats:
+    return np.array([learning.observed[name], learning.unseen[name]])
+
+
+def _learning(result: Result) -> Learning:
+    if (learning := canvas.evidence_of(result).learning) is None:
+        raise NothingToPlot(f"{result.method} has no surrogate. Use a method that learns one.")
+    return learning
+
+
+def plot_front(subject: Result | Fit, ax: Axes | None = None) -> Axes:
+    """The least error that was found for each size of formula. A star marks the largest."""
+    if isinstance(subject, Fit):
+        rows = [(model["size"], model["rmse"]) for model in subject.front]
+        fronts, scale = {subject.target: np.array(rows, float)}, "RMSE on all rows"
+        floor = _EXACT * subject.surrogate._basis.responses[subject.target].observed.std()
+    else:
+        formulas = _learning(canvas.result_of(subject)).formulas
+        fronts = {name: own.front for name, own in formulas.items()}
+        scale, floor = "Leave-one-out error over the spread", _EXACT
+    if not (fronts := {name: own for name, own in fronts.items() if len(own) > 1}):
+        raise NothingToPlot("there are no smaller formulas to set beside this one.")
+    ax = canvas.axes_for(ax)
+    for at, (name, front) in enumerate(list(fronts.items())[: len(SERIES)]):
+        sizes, errors = front[:, 0], np.maximum(front[:, 1], floor)
+        colour, shown = (SERIES[at], canvas.label(name)) if len(fronts) > 1 else (BLUE, None)
+        ax.plot(sizes, errors, "o-", drawstyle="steps-post", color=colour, ms=4, label=shown)
+        ax.plot(sizes[-1], errors[-1], "*", color=colour, markersize=14, markeredgecolor="white")
+    ax.set(yscale="log", xlabel="Size of the formula, in nodes", ylabel=scale)
+    ax.locator_params("x", integer=True)
+    canvas.plain_ticks(ax.yaxis)
+    canvas.legend(ax)
+    return ax

@@ -1,0 +1,158 @@
+"""A file's rows of cells, from delimited text or from an xlsx workbook."""
+
+import csv
+import io
+import itertools
+import math
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from surrel._files import decoded, likely_code_page, unicode_encoding
+from surrel.errors import InputError, suggestion
+from surrel.tables.cells import Cell, is_number
+
+MOST_BYTES, MOST_ROWS, MOST_COLUMNS, MOST_CELLS = 50_000_000, 1_000_000, 2000, 10_000_000
+_MOST_UNPACKED_BYTES, _LONGEST_LINE = 500_000_000, 200_000
+_LINES_EXAMINED, _CHARACTERS_EXAMINED = 200, 400_000
+_FEWER = "Keep the runs and columns that matter."
+
+WHITESPACE = " "
+_DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
+# A word, or words in quotes or brackets. A unit in brackets is joined to its heading later.
+_WORD = re.compile(r'"([^"]{0,200})"|(\[[^\]]{0,50}\]|\S+)')
+_INVISIBLE = re.compile("[\x1a\ufeff\u200b\u200e\u200f]")
+
+Row = tuple[int, list[Cell]]  # with its number in the file
+
+
+class Grid(NamedTuple):
+    rows: list[Row]  # the empty ones are left out
+    delimiter: str = ""
+    lines: Sequence[str] = ()  # the first ones, for a header whose names have spaces
+    notes: tuple[str, ...] = ()
+
+
+def is_workbook(content: bytes) -> bool:
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("it is an old or a locked workbook. Save it as xlsx or CSV, unlocked.")
+    return content.startswith(b"PK\x03\x04")
+
+
+def text_grid(content: bytes, encoding: str | None, words: Sequence[str]) -> Grid:
+    notes: tuple[str, ...] = ()
+    if (encoding := encoding or unicode_encoding(content)) is None:
+        encoding = likely_code_page(content, words)
+        notes = (f"It was read as the code page {encoding}. If a name looks wrong, give encoding.",)
+    text = _INVISIBLE.sub("", decoded(content, encoding))
+    if text.count("\n") > 2 * MOST_ROWS + _LINES_EXAMINED:
+        raise InputError(f"it has over {MOST_ROWS:,} rows, the limit. {_FEWER}")
+    lines = text.split("\n")
+    if max(map(len, lines)) > _LONGEST_LINE:
+        raise InputError(f"a row has over {_LONGEST_LINE:,} characters, the limit. {_FEWER}")
+    sample = [line for line in text[:_CHARACTERS_EXAMINED].split("\n") if line.strip()]
+    delimiter = max(_DELIMITERS, key=lambda own: _digits_read(sample[:_LINES_EXAMINED], own))
+    rows = _within_limits(_split(lines, delimiter))
+    return Grid(_without_padding(rows) if delimiter == "\t" else rows, delimiter, lines, notes)
+
+
+def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    if delimiter == WHITESPACE:
+        for number, line in enumerate(lines, start=1):
+            yield number, [quoted.strip() or word for quoted, word in _WORD.findall(line)]
+        return
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    start = 1
+    try:
+        for cells in reader:
+            row: list[Cell] = [cell.strip() for cell in cells]
+            if reader.line_num > start and any(delimiter in c and "\n" in c for c in cells):
+                _refuse_swallowed_rows(cells, delimiter, start)
+            yield start, row
+            start = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"row {start}: {error}. Is a closing quote missing?") from None
+
+
+def _refuse_swallowed_rows(cells: Sequence[str], delimiter: str, start: int) -> None:
+    """A note may span lines, but one that holds rows of numbers has lost its closing quote."""
+    for line in (line for cell in cells for line in cell.split("\n")[1:]):
+        if sum(is_number(part.strip()) for part in line.split(delimiter)) > 1:
+            raise InputError(f"row {start}: a quote opens here, and takes in later rows. Close it.")
+
+
+def _digits_read(lines: Sequence[str], delimiter: str) -> int:
+    """A wrong delimiter either leaves numbers joined, or takes their decimal commas."""
+    rows = (cells for line in lines for _, cells in _split([line[:50_000]], delimiter))
+    return sum(len(str(c)) for cells in rows if len(cells) > 1 for c in cells if is_number(c))
+
+
+def _without_padding(rows: list[Row]) -> list[Row]:
+    """Several tabs in a row only align the columns, if the header and every run then match."""
+    named, filled = 0, set()
+    for _, cells in rows:
+        count = sum(cell != "" for cell in cells)
+        if any(map(is_number, cells)):
+            filled.add(count)
+        else:
+            named = max(named, count)
+    if filled != {named}:
+        return rows
+    return [(number, [cell for cell in cells if cell != ""]) for number, cells in rows]
+
+
+def _within_limits(rows: Iterable[Row]) -> list[Row]:
+    kept, count = list[Row](), 0
+    for number, cells in rows:
+        while cells and cells[-1] == "":
+            cells.pop()
+        count += len(cells)
+        if len(cells) > MOST_COLUMNS:
+            raise InputError(f"row {number} has over {MOST_COLUMNS:,} columns, the limit. {_FEWER}")
+        if count > MOST_CELLS or len(kept) > MOST_ROWS:
+            raise InputError(
+                f"it has over {MOST_ROWS:,} rows or {MOST_CELLS:,} cells, the limits. {_FEWER}"
+            )
+        kept += [(number, cells)] if cells else []
+    return kept
+
+
+def workbook_grids(content: bytes, sheet: str | None) -> dict[str, Grid]:
+    """The named sheet, or all of them."""
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(part.file_size for part in archive.infolist()) > _MOST_UNPACKED_BYTES:
+                raise InputError(f"it unpacks to over {_MOST_UNPACKED_BYTES:,} bytes. {_FEWER}")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of styles and extensions that we do not read
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            sheets = {own.title: own for own in book.worksheets}
+            wanted = [t for t in sheets if sheet is None or t.casefold() == sheet.casefold()]
+            if sheet is not None and not wanted:
+                raise InputError(f"it has no sheet '{sheet[:60]}'. {suggestion(sheet, sheets)}")
+            return {title: Grid(_within_limits(_sheet_rows(sheets[title]))) for title in wanted}
+    except InputError:
+        raise
+    except Exception as error:  # a damaged archive fails in as many ways as it has parts
+        raise InputError(
+            f"it is no xlsx workbook that can be read ({str(error)[:80]}). Save it as xlsx or CSV."
+        ) from None
+
+
+def _sheet_rows(sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some programs state a wrong size, which would cut rows off
+    rows, scanned = enumerate(sheet.iter_rows(values_only=True), start=1), 0
+    for number, values in itertools.islice(rows, 2 * MOST_ROWS):
+        if (scanned := scanned + len(values)) > 2 * MOST_CELLS:
+            raise InputError(f"it has over {MOST_CELLS:,} cells, the limit. {_FEWER}")
+        yield number, [as_cell(value) for value in values]
+
+
+def as_cell(value: Any) -> Cell:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value) if abs(value) < math.inf and abs(value) < 1e308 else "NaN"
+    return "" if value is None else _INVISIBLE.sub("", str(value)).strip()

@@ -1,0 +1,183 @@
+"""A table of runs, whose columns are found by name and read as numbers when they are needed."""
+
+import hashlib
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from surrel._arrays import Floats
+from surrel._checks import choice, text
+from surrel._files import read_bytes
+from surrel.errors import InputError, suggestion, within
+from surrel.tables import names
+from surrel.tables.cells import Cell, Marks, Reading, read_cell, says_failed, settled
+from surrel.tables.grids import (
+    MOST_BYTES,
+    MOST_CELLS,
+    MOST_ROWS,
+    Grid,
+    as_cell,
+    is_workbook,
+    text_grid,
+    workbook_grids,
+)
+from surrel.tables.layout import Layout, NoHeader, find_layout
+
+_DECIMALS = {"point": ".", "comma": ","}
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    source: str  # what messages call it
+    layout: Layout
+    delimiter: str = ""
+    decimal: str = ""  # as the user has stated it
+    usual_decimal: str = "."  # where no cell proves one; empty if it could be either
+    digest: str = ""
+
+    def __len__(self) -> int:
+        return len(self.layout.rows)
+
+    @property
+    def headings(self) -> list[str]:
+        return self.layout.headings
+
+    @cached_property
+    def row_numbers(self) -> list[int]:
+        return [number for number, _ in self.layout.rows]
+
+    def unit(self, column: int) -> str:
+        return self.layout.units[column] or names.split_unit(self.headings[column])[1]
+
+    def label(self, column: int) -> str:
+        heading = self.headings[column]
+        return f"column '{heading[:60]}'" if heading else f"column {column + 1}"
+
+    def find(self, name: str, others: Sequence[str] = ()) -> int | None:
+        """Whatever its letter case, accents and spaces, unless it is one of the `others`."""
+        return names.find(name, self.headings, others)
+
+    def require(self, name: str, others: Sequence[str] = ()) -> int:
+        if (column := self.find(name, others)) is None:
+            hint = suggestion(name, [heading[:60] for heading in self.headings if heading])
+            raise InputError(f"the column '{name[:60]}' is missing. {hint}")
+        return column
+
+    def only(self, kept: Iterable[object]) -> "Table":
+        """The rows for which `kept` is true."""
+        return replace(
+            self, layout=self.layout._replace(rows=list(compress(self.layout.rows, kept)))
+        )
+
+    def cells(self, column: int) -> list[Cell]:
+        return [cells[column] if column < len(cells) else "" for _, cells in self.layout.rows]
+
+    def numbers(self, column: int, gaps: str | None = None) -> Floats:
+        """An empty cell or a failed run is an error with the remedy `gaps`, or else NaN."""
+        cells = self.cells(column)
+        readings = list(map(read_cell, cells))
+        marks, values = self._marks(readings), np.empty(len(cells))
+        for i, (cell, reading) in enumerate(zip(cells, readings, strict=True)):
+            if reading.value is not None and not reading.doubtful:
+                values[i] = reading.value
+                continue
+            with within(f"row {self.row_numbers[i]}, {self.label(column)}"):
+                if reading.doubtful:
+                    values[i] = settled(str(cell), reading, marks, bool(self.decimal))
+                elif cell != "" and not says_failed(cell):
+                    raise InputError(
+                        f"{str(cell)[:40]!r} is no number. Write one such as 1.5e3, without a "
+                        "unit, or 'failed' for a run that gave none."
+                    )
+                elif gaps:
+                    found = f" ({str(cell)[:20]!r})" if cell else ""
+                    raise InputError(f"the value is missing{found}. {gaps}")
+                else:
+                    values[i] = np.nan
+        return values
+
+    def _marks(self, readings: Sequence[Reading]) -> Marks:
+        """The column's own evidence comes before that of the others."""
+        if self.decimal:
+            return Marks(frozenset(self.decimal), frozenset())
+        own = Marks.of(readings)
+        if own.decimal or not any(reading.doubtful for reading in readings):
+            return own
+        return Marks(self._decimals or frozenset(self.usual_decimal), own.grouping)
+
+    @cached_property
+    def _decimals(self) -> frozenset[str]:
+        return Marks.of(read_cell(c) for _, cells in self.layout.rows for c in cells).decimal
+
+
+def open_table(
+    given: Any,
+    wanted: Sequence[str],
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Table:
+    """From a file whose header names the first of `wanted`, a data frame or a dict of columns."""
+    if not isinstance(given, str | os.PathLike):
+        with within("table"):
+            return _from_columns(given)
+    mark = _DECIMALS[choice("decimal", decimal, _DECIMALS)] if decimal else ""
+    with within(str(given)):
+        content = read_bytes(Path(given), MOST_BYTES)
+        if is_workbook(content):
+            grid, layout = _best_sheet(content, sheet and text("sheet", sheet), wanted)
+        else:
+            grid = text_grid(content, encoding and text("encoding", encoding), wanted)
+            layout = find_layout(grid, wanted)
+    layout.notes[:0] = grid.notes
+    # Semicolons come with decimal commas, and then a point may group thousands.
+    usual = "" if grid.delimiter == ";" else "."
+    digest = hashlib.sha256(content).hexdigest()
+    return Table(str(given), layout, grid.delimiter, mark, usual, digest)
+
+
+def _best_sheet(content: bytes, sheet: str | None, wanted: Sequence[str]) -> tuple[Grid, Layout]:
+    grids, found = workbook_grids(content, sheet), {}
+    refusal = NoHeader("it has no sheet.")
+    for title, grid in sorted(grids.items(), key=lambda item: len(item[1].rows)):
+        try:
+            found[title] = find_layout(grid, wanted)
+        except InputError as error:
+            refusal = NoHeader(f"sheet '{title}': {error}")
+            if not isinstance(error, NoHeader):
+                raise refusal from None
+    if not found:
+        raise refusal
+    if len(found) > 1:
+        raise InputError(
+            f"the sheets {' and '.join(map(repr, list(found)[:5]))} each have the column "
+            f"'{wanted[0][:60]}'. Name one as the sheet to read."
+        )
+    ((title, layout),) = found.items()
+    notes = (f"Only the sheet '{title}' was read.",) if len(grids) > 1 else ()
+    return grids[title]._replace(notes=notes), layout
+
+
+def _from_columns(given: Any) -> Table:
+    if not hasattr(given, "items"):
+        raise InputError(
+            f"give a file's path, a data frame or a dict of columns, not {type(given).__name__}."
+        )
+    headings, columns = [], list[list[Cell]]()
+    for heading, values in given.items():
+        if np.ndim(values) != 1:
+            raise InputError(f"the column '{str(heading)[:60]}' must be one list of numbers.")
+        if len(values) > min(MOST_ROWS, MOST_CELLS // (len(columns) + 1)):
+            raise InputError(f"it has over {MOST_ROWS:,} rows or {MOST_CELLS:,} cells, the limits.")
+        headings.append(str(heading).strip())
+        columns.append(list(map(as_cell, np.asarray(values, object).tolist())))
+    if len(set(map(len, columns))) > 1:
+        raise InputError("its columns differ in length. Give each run a value in every column.")
+    rows = [(number, list(cells)) for number, cells in enumerate(zip(*columns, strict=True), 1)]
+    return Table("table", Layout(headings, [""] * len(headings), rows, []))
