@@ -11,7 +11,7 @@ from surrel.formula.parser import Formula, names_in
 from surrel.formula.writing import ATOM, BINDING, NEGATED, POWER, PRODUCT, SUM
 
 # A fraction or a root cannot break, so one with more symbols than this is written in a line.
-_WIDEST_UNBROKEN = 44
+_WIDEST_UNBROKEN, _WIDEST_NUMBER = 44, 14
 _GREEK = (
     "alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda",
     "mu", "nu", "xi", "pi", "rho", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega", "Gamma",
@@ -162,7 +162,8 @@ def _applied(operation: str, operands: list[_Piece], markup: _Markup) -> _Piece:
         operands = [
             p for own in operands for p in (own.operands if own.call == operation else [own])
         ]
-    between = markup.branch if width > _WIDEST_UNBROKEN else ", "
+    is_long = width > _WIDEST_UNBROKEN and min(own.width for own in operands) > _WIDEST_NUMBER
+    between = markup.branch if is_long else ", "
     text = f"{markup.function.format(operation)}({between.join(own.text for own in operands)})"
     return _Piece(text, width + 4, ATOM, False, operation, tuple(operands))
 

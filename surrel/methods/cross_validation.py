@@ -22,6 +22,8 @@ FOLDS = 5
 # The baselines cost the cube of their rows, so each learns from at most so many.
 BASELINE_ROWS = {"kriging": 500, "svm": 300}
 _SVM_TUNINGS = 8
+# A node counts as this many parameters. The shorter formula may miss by this many times as much.
+_NODE_COST, _AS_GOOD = 1.5, 1.05
 # The formula is rounded by this share of its own error, and keeps at least this many digits.
 _ROUNDING, _FINEST = 0.02, 1e-10
 
@@ -30,6 +32,7 @@ _ROUNDING, _FINEST = 0.02, 1e-10
 class Validated:
     learnt: Learnt
     front: list[FrontModel]
+    size: int
 
 
 def folds_of(x: Floats, rng: np.random.Generator) -> Ints:
@@ -47,23 +50,41 @@ def validated_formula(
     threads: int,
     on_fit: Callable[[], None],
 ) -> Validated:
-    """Each fold has a whole search of its own, so no row helps to choose what predicts it."""
+    """Each fold has a whole search of its own, which never sees the rows that it predicts.
 
-    def searched(rows: Ints) -> list[FrontModel]:
+    The folds make one choice together: between each search's best formula and its shorter one.
+    """
+
+    def searched(rows: Ints) -> tuple[list[FrontModel], list[FrontModel]]:
         on_fit()
         regressor = MGGPRegressor(
             validation_fraction=0.0, random_state=int(rng.integers(2**31)), n_jobs=threads
         )
-        return regressor.set_params(feature_names=names).fit(x[rows], y[rows]).front_
+        front = regressor.set_params(feature_names=names).fit(x[rows], y[rows]).front_
+        return front, _shortened(front, len(rows), spread)
 
-    unseen, rivals, box = np.empty(len(y)), [], np.array([x.min(axis=0), x.max(axis=0)])
+    spread, box = response_scale(y)[1], np.array([x.min(axis=0), x.max(axis=0)])
+    unseen, texts = np.empty((2, len(y))), np.empty((2, FOLDS), object)
     for fold in range(FOLDS):
-        text = exact_text(searched(np.flatnonzero(folds != fold))[-1]._model, names)
-        unseen[folds == fold] = values_of(Formula(text, names), names, x[folds == fold], box)
-        rivals.append((1.0 / FOLDS, text))
-    front = searched(np.arange(len(y)))
-    share = max(_ROUNDING * front[-1].rmse / response_scale(y)[1], _FINEST)
-    return Validated(Learnt(front[-1].rounded_formula(share), y, unseen, tuple(rivals)), front)
+        held_out = folds == fold
+        for kind, front in enumerate(searched(np.flatnonzero(~held_out))):
+            texts[kind, fold] = text = exact_text(front[-1]._model, names)
+            unseen[kind, held_out] = values_of(Formula(text, names), names, x[held_out], box)
+    best, shorter = np.linalg.norm(unseen - y, axis=1)
+    kind = int(shorter <= _AS_GOOD * best)
+    fronts = searched(np.arange(len(y)))
+    chosen, rivals = fronts[kind][-1], tuple((1.0 / FOLDS, text) for text in texts[kind])
+    formula = chosen.rounded_formula(max(_ROUNDING * chosen.rmse / spread, _FINEST))
+    return Validated(Learnt(formula, y, unseen[kind], rivals), fronts[0], chosen.size)
+
+
+def _shortened(front: list[FrontModel], rows: int, spread: float) -> list[FrontModel]:
+    """Up to where a node no longer pays for itself, by Schwarz's criterion. The rest fits noise."""
+    costs = [
+        2.0 * rows * np.log(own.rmse + 1e-12 * spread) + _NODE_COST * own.size * np.log(rows)
+        for own in front
+    ]
+    return front[: int(np.argmin(costs)) + 1]
 
 
 def baseline_predictions(

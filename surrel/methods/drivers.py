@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from surrel._arrays import Floats
+from surrel._arrays import Bools, Floats
 from surrel._threads import thread_map
 from surrel.methods.belief import Belief
 from surrel.methods.searches.design_points import DesignPoints, described
@@ -22,6 +22,8 @@ _BATCH, _FEWEST_BATCHES, _MOST_BATCHES, _MOST_PREDICTIONS = 8192, 2, 8, 1_000_00
 # The band reaches to where Pf would differ by this share. Its bias is a tenth of the square.
 _BAND = 0.3
 _STEP = 0.01
+# A Newton step toward a limit state that is really near leaves less than this share of g.
+_NEWTON_LEAVES = 0.3
 # Design points beyond the nearest by more than this are where the surrogate was hardly trained.
 _SPAN, _MOST_SEEDS = 1.0, 8
 
@@ -84,9 +86,19 @@ def _integrals(task: Task, belief: Belief, u: Floats, weights: Floats, half_band
     by_z = rise / step[:, None]
     slope = task.inputs.slope(by_z)
     band = np.abs(g) < half_band * slope
+    band[band] = _leads_to_zero(task, belief, z[band], g[band], by_z[band])
     density = weights[band] * 0.75 / half_band * (1.0 - (g[band] / slope[band] / half_band) ** 2)
     cosines = (by_z[band] / np.linalg.norm(by_z[band], axis=1, keepdims=True)) ** 2
     by_x = rise[band] / np.where(run[band] == 0.0, np.inf, run[band])
     shifts = np.array([moves(marginal, z[band, j]) for j, marginal in enumerate(marginals)])
     changes = -np.einsum("n,nj,jkn->kj", density / slope[band], by_x, shifts)
     return np.vstack([density @ cosines, changes]) + 0.0
+
+
+def _leads_to_zero(task: Task, belief: Belief, z: Floats, g: Floats, by_z: Floats) -> Bools:
+    """Beside a jump in the surrogate, a point far from the limit state seems to be near it."""
+    if not len(z):
+        return np.zeros(0, bool)
+    moved = z - (g / np.sum(by_z**2, axis=1))[:, None] * by_z
+    left = belief.fitted.consensus(task.inputs.to_physical(task.inputs.decorrelated(moved)))
+    return left * np.sign(g) <= _NEWTON_LEAVES * np.abs(g)

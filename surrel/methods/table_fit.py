@@ -39,7 +39,7 @@ class Fit(Carrier):
     formula: str
     rows: int
     scores: dict[str, dict[str, Any]]
-    front: tuple[dict[str, Any], ...]  # the `size` and `rmse` of smaller formulas, and of this one
+    front: tuple[dict[str, Any], ...]  # the `size` and `rmse` of rival formulas, and the `chosen`
     warnings: tuple[str, ...]
     table: dict[str, Any]  # its `file`, its `sha256`, and `notes` on how it was read
     seed: int
@@ -180,7 +180,9 @@ def fit(
         formula=surrogate.formula,
         rows=len(y),
         scores=scores,
-        front=tuple({"size": model.size, "rmse": model.rmse} for model in own.front),
+        front=tuple(
+            {"size": m.size, "rmse": m.rmse, "chosen": m.size == own.size} for m in own.front
+        ),
         warnings=(*(result.warnings if result else ()), *_doubts(scores, y), *columns.warnings),
         table=read,
         seed=options.seed,

@@ -8,7 +8,12 @@ from surrel.surrogates.portable import Surrogate
 def problem_blocks(problem: Problem) -> list[Block]:
     inputs = problem._inputs
     variables = [
-        (name, repr(own), f"{own.mean:.6g}", f"{own.std:.6g}")
+        (
+            name,
+            repr(own),
+            f"{own.mean if abs(own.mean) > 1e-12 * own.std else 0:.6g}",
+            f"{own.std:.6g}",
+        )
         for name, own in zip(inputs.names, inputs.marginals, strict=True)
     ]
     pairs = [(f"{a} and {b}", f"{rho:g}") for (a, b), rho in inputs.correlations.items()]

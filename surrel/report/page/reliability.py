@@ -34,8 +34,8 @@ from surrel.report.plots.limit_state import plot_limit_state
 BETA = "\u03b2"
 _TONES = {"pass": "good", "fail": "bad", "undecided": "doubtful"}
 _MOST_RESPONSES, _MOST_POINTS, _MOST_SLICES = 4, 6, 2
-_CONVERGENCE = "The estimate after each step. A dot has converged, and a cross has not."
-_FRONT = "Accuracy against size. The star is the most accurate formula that was kept."
+_CONVERGENCE = "Pf after each step. A dot has converged, a cross has not."
+_FRONT = "Accuracy against size. A star marks the formula that was chosen."
 
 
 def result_page(result: Result) -> Page:
@@ -57,7 +57,7 @@ def result_page(result: Result) -> Page:
         warnings=result.warnings,
         sections={
             "Inputs": problem_blocks(evidence.problem) if evidence else [],
-            "Formula": surrogate_blocks(result.surrogate) if result.surrogate else formula,
+            "Learnt formula": surrogate_blocks(result.surrogate) if result.surrogate else formula,
             "Plots": [gallery(*pictures)],
             "What drives failure": _drivers(result),
         },
@@ -185,7 +185,7 @@ def comparison_page(comparison: Comparison) -> Page:
                 )
             ],
             "Inputs": problem_blocks(first._evidence.problem) if first._evidence else [],
-            "Formulas": [
+            "Learnt formulas": [
                 block
                 for method, text in reversed(formulas.items())
                 for block in (Paragraph(f"{method}, first seed:"), Equation("g", text))
@@ -250,7 +250,7 @@ def fit_page(fit: Fit) -> Page:
                 ),
                 *(problem_blocks(evidence.problem) if evidence else []),
             ],
-            "Formula": surrogate_blocks(fit.surrogate),
+            "Learnt formula": surrogate_blocks(fit.surrogate),
             "Accuracy": [
                 table(fit._score_rows(), "Five-fold cross-validation, on the same folds.")
             ],
@@ -301,7 +301,7 @@ def sweep_page(sweep: Sweep) -> Page:
         sections={
             "Curve": [gallery(curve), table(sweep._rows())],
             "Inputs": problem_blocks(problem) if problem else [],
-            "Formula": surrogate_blocks(problem._saved.surrogate) if problem else [],
+            "Learnt formula": surrogate_blocks(problem._saved.surrogate) if problem else [],
         },
         record=settings_record({"seed": sweep.seed, "target_beta": sweep.target_beta}),
     )

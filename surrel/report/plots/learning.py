@@ -15,6 +15,7 @@ from surrel.report.plots.canvas import BLUE, GREY, SERIES, NothingToPlot
 _MARKERS = "os^vDP*X"
 # Smaller errors are rounding, and all look alike.
 _EXACT = 1e-8
+_FAR = 2.0  # in spans of the middle 80% of the true values
 
 
 def plot_predictions(
@@ -44,18 +45,25 @@ def plot_predictions(
             rasterized=dense,
             zorder=3 - 0.01 * at,
         )
-    true, predicted = np.hstack(list(series.values()))
-    low, high, span = true.min(), true.max(), np.ptp(true) or abs(true[0]) or 1.0
-    shown = np.clip([predicted.min(), predicted.max()], low - span, high + span)
-    ax.axline((low, low), (low + span, low + span), color="black", linewidth=0.8)
-    ax.set_xlim(low - 0.06 * span, high + 0.06 * span)
-    ax.set_ylim(min(low, shown[0]) - 0.06 * span, max(high, shown[1]) + 0.06 * span)
-    if hidden := int(np.sum((predicted < shown[0]) | (predicted > shown[1]))):
-        ax.set_title(f"{hidden} off the scale", loc="right", fontsize="small")
+    _frame(ax, np.hstack(list(series.values())))
     ax.set(xlabel=f"True {canvas.label(name)}", ylabel=f"Predicted {canvas.label(name)}")
     ax.locator_params(nbins=6)
     canvas.legend(ax, below=len(series) > 5)
     return ax
+
+
+def _frame(ax: Axes, pairs: Floats) -> None:
+    """A few far points would squeeze all others into a corner, so they are only counted."""
+    low, high = np.quantile(pairs[0], [0.1, 0.9])
+    reach = _FAR * (high - low) or np.inf
+    inside = np.all((low - reach <= pairs) & (pairs <= high + reach), axis=0)
+    shown = pairs[:, inside] if inside.any() else pairs
+    margin = 0.06 * (np.ptp(shown) or abs(shown.max()) or 1.0)
+    ends = shown.min() - margin, shown.max() + margin
+    ax.plot(ends, ends, color="black", linewidth=0.8)
+    ax.set(xlim=ends, ylim=ends)
+    if hidden := pairs.shape[1] - shown.shape[1]:
+        ax.set_title(f"{hidden} more off the scale", loc="right", fontsize="small")
 
 
 def _unseen(subject: object, response: str | None) -> tuple[str, dict[str, Floats]]:
@@ -100,8 +108,10 @@ def _learning(result: Result) -> Learning:
 
 
 def plot_front(subject: Result | Fit, ax: Axes | None = None) -> Axes:
-    """The least error that was found for each size of formula. A star marks the largest."""
+    """The least error that was found for each size of formula. A star marks the chosen one."""
+    chosen = -1
     if isinstance(subject, Fit):
+        chosen = [model["chosen"] for model in subject.front].index(True)
         rows = [(model["size"], model["rmse"]) for model in subject.front]
         fronts, scale = {subject.target: np.array(rows, float)}, "RMSE on all rows"
         floor = _EXACT * subject.surrogate._basis.responses[subject.target].observed.std()
@@ -116,7 +126,7 @@ def plot_front(subject: Result | Fit, ax: Axes | None = None) -> Axes:
         sizes, errors = front[:, 0], np.maximum(front[:, 1], floor)
         colour, shown = (SERIES[at], canvas.label(name)) if len(fronts) > 1 else (BLUE, None)
         ax.plot(sizes, errors, "o-", drawstyle="steps-post", color=colour, ms=4, label=shown)
-        ax.plot(sizes[-1], errors[-1], "*", color=colour, markersize=14, markeredgecolor="white")
+        ax.plot(sizes[chosen], errors[chosen], "*", color=colour, ms=16, markeredgecolor="white")
     ax.set(yscale="log", xlabel="Size of the formula, in nodes", ylabel=scale)
     ax.locator_params("x", integer=True)
     canvas.plain_ticks(ax.yaxis)
