@@ -1,4 +1,5 @@
 import os
+import shutil
 
 import pytest
 from hypothesis import settings
@@ -14,3 +15,16 @@ settings.load_profile("seeded")
 @pytest.fixture
 def outside(tmp_path):
     return Outside(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def program():
+    """The path of an outside program. Without it the test skips, except in CI."""
+
+    def found(*names):
+        if path := next(filter(None, map(shutil.which, names)), None):
+            return path
+        stop = pytest.fail if os.environ.get("SURREL_REQUIRE_PROGRAMS") else pytest.skip
+        return stop(f"{names[0]} is not installed")
+
+    return found

@@ -62,6 +62,7 @@ class Outside:
         return surrel.run(study.problem, **{**study.analysis, "out": self.out, **settings})
 
     def cli(self, command, *flags, **keywords):
+        flags += ("--no-report",) * (command in ("run", "ask"))
         done = subprocess.run(
             [*SURREL, command, self.path, *flags], capture_output=True, text=True, **keywords
         )

@@ -20,7 +20,9 @@ python = "model.py:g"
 
 @pytest.fixture
 def surrel(tmp_path):
-    def call(*arguments, model=None):
+    def call(*arguments, model=None, report=False):
+        if arguments[0] in ("run", "compare") and not report:
+            arguments = (*arguments, "--no-report")
         if model:
             (tmp_path / "study.toml").write_text(STUDY)
             (tmp_path / "model.py").write_text(model)
@@ -38,11 +40,12 @@ def strict_json(text):
 def test_the_truss_from_example_to_result(surrel, tmp_path):
     assert "ten_bar" in surrel("example").stdout
     assert surrel("example", "ten_bar").returncode == 0
-    done = surrel("run", "ten_bar.toml")
+    done = surrel("run", "ten_bar.toml", report=True)
     result = strict_json((tmp_path / "ten_bar_results" / "result.json").read_text())
     assert done.returncode == 0
     assert result["pf"] == pytest.approx(0.1394, rel=0.05)
     assert result["calls"] < 100
+    assert "with surrogate.json, report.html" in done.stderr
     assert "call " in done.stderr
     for shown in (f"{result['pf']:.4g}", f"{result['beta']:.3f}", "interval", result["formula"]):
         assert shown in done.stdout
@@ -67,7 +70,7 @@ def test_json_is_alone_on_standard_output_whatever_the_model_prints(surrel):
         "status": "not converged: no failure found", "design_points": [], "method": "monte-carlo",
         "seed": 4, "max_calls": 1000, "tolerance": 0.05, "history": [], "warnings": [], "title": "",
         "settings": {}, "details": {}, "importance": {}, "sensitivities": {}, "modes": {},
-        "verification": None,
+        "verification": None, "verdict": None,
     }  # fmt: skip
 
 

@@ -28,7 +28,7 @@ EXAMPLES = Path(surrel.__file__).parent / "study/examples"
 GRID = np.linspace(-8, 8, 1601)
 TRUTH = 0.01 * norm.pdf(GRID) @ norm.sf(3 - 0.1 * GRID**2)
 needs_ccx = pytest.mark.skipif(
-    not (shutil.which("ccx") or os.environ.get("SURREL_REQUIRE_CCX")),
+    not (shutil.which("ccx") or os.environ.get("SURREL_REQUIRE_PROGRAMS")),
     reason="CalculiX (ccx) is not installed",
 )
 

@@ -1,9 +1,11 @@
 """MGGP's formula for a table, and how well it and the baselines predict unseen rows."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
 from surrel._arrays import Floats, Ints
@@ -21,7 +23,8 @@ from surrel.surrogates.support_vectors import SupportVectors
 FOLDS = 5
 # The baselines cost the cube of their rows, so each learns from at most so many.
 BASELINE_ROWS = {"kriging": 500, "svm": 300}
-_SVM_TUNINGS = 8
+# Ten times the steps take up to fourteen times as long, and seldom predict much better.
+_SVM_TUNINGS, _SVM_STEPS = 5, 10_000
 # A node counts as this many parameters. The shorter formula may miss by this many times as much.
 _NODE_COST, _AS_GOOD = 1.5, 1.05
 # The formula is rounded by this share of its own error, and keeps at least this many digits.
@@ -95,7 +98,9 @@ def baseline_predictions(
     def predicted(fold: int) -> Floats:
         rows = order[folds[order] != fold][: BASELINE_ROWS[method]]
         learner: Learner = (
-            Kriging(standardise, np.inf) if method == "kriging" else SupportVectors(standardise)
+            Kriging(standardise, np.inf)
+            if method == "kriging"
+            else SupportVectors(standardise, steps=_SVM_STEPS)
         )
         known = Observations(x[rows], y[rows] - y[rows].mean(), np.ones(len(rows)), x[:2])
         for _ in range(1 if method == "kriging" else _SVM_TUNINGS):
@@ -103,7 +108,8 @@ def baseline_predictions(
         return y[rows].mean() + fitted.consensus(x[folds == fold])
 
     unseen = np.empty(len(y))
-    with threadpool_limits(1, "blas"):
+    with threadpool_limits(1, "blas"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # threads undo each other's filters
         for fold, own in enumerate(thread_map(predicted, range(FOLDS), threads)):
             unseen[folds == fold] = own
     return unseen

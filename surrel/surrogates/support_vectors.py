@@ -42,8 +42,10 @@ class _Machines:
 class SupportVectors:
     """With `classify`, only the sign of each run shapes the limit state."""
 
-    def __init__(self, standardise: Standardiser, classify: bool = False) -> None:
-        self._standardise, self._classify = standardise, classify
+    def __init__(
+        self, standardise: Standardiser, classify: bool = False, steps: int = _SOLVER_STEPS
+    ) -> None:
+        self._standardise, self._classify, self._steps = standardise, classify, steps
         self._settings: dict[bool, Floats] = {}
         self._turn = 0
 
@@ -54,7 +56,7 @@ class SupportVectors:
         classify = self._classify and all(np.ptp(1.0 * (y[rows] > 0.0)) for rows in folds)
         spread = response_scale(y)[1]
         trials = [
-            (_train(z, y / spread, weight, folds, settings, classify), settings)
+            (_train(z, y / spread, weight, folds, settings, classify, self._steps), settings)
             for settings in self._candidates(classify)
         ]
         machines, self._settings[classify] = min(trials, key=lambda trial: trial[0].error)
@@ -76,12 +78,18 @@ class SupportVectors:
 
 
 def _train(
-    z: Floats, y: Floats, weight: Floats, folds: list[Bools], settings: Floats, classify: bool
+    z: Floats,
+    y: Floats,
+    weight: Floats,
+    folds: list[Bools],
+    settings: Floats,
+    classify: bool,
+    steps: int,
 ) -> _Machines:
     rate, cost, epsilon = 10.0**settings
     rate /= np.sqrt(z.shape[1])
     gram = GAUSSIAN.value(squared_distances(rate * z, rate * z))
-    common = {"kernel": "precomputed", "C": cost, "max_iter": _SOLVER_STEPS}
+    common = {"kernel": "precomputed", "C": cost, "max_iter": steps}
     machine = SVC(**common) if classify else SVR(epsilon=epsilon, tol=epsilon, **common)
     target = np.where(y > 0.0, 1.0, -1.0) if classify else y
     costs = np.ones(len(y)) if classify else np.maximum(weight / weight.max(), 1e-9)

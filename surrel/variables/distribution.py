@@ -90,7 +90,8 @@ def restated(variable: Distribution, moment: str, value: float) -> Distribution:
     if moment == "mean":
         if spread == "cov" and not value:
             raise InputError("cov means nothing when the mean is 0. Give std instead.")
-        return nudged(variable, value - mean, std * (abs(value / mean) - 1.0) * (spread == "cov"))
+        widening = std * (abs(value / mean) - 1.0) if spread == "cov" else 0.0
+        return nudged(variable, value - mean, widening)
     if spread == "mean":
         raise InputError("its spread follows from its mean. Vary the mean.")
     wanted = value * abs(mean) if moment == "cov" else value

@@ -112,7 +112,7 @@ def _failure_pictures(result: Result) -> Iterator[Picture | None]:
         caption = f"A slice of the limit state through {anchor}. The runs are projected onto it."
         pairs = list(itertools.combinations(ranked[:3], 2))[:_MOST_SLICES]
         yield from (picture(plot_limit_state, result, caption, variables=own) for own in pairs)
-    if len(names) > 1:
+    if len(result.importance) > 1:
         yield picture(plot_importance, result, "Each variable's share in the failure probability.")
 
 
