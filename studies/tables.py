@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from itertools import product
 from os import wait4
 from pathlib import Path
@@ -20,10 +21,11 @@ from logbook import CASES, print_table
 from problems import REFERENCE, Array, Case
 from scipy.stats import norm, qmc
 from threadpoolctl import threadpool_limits
+from truths import on_arrays, truth
 from tuning_problems import TUNING
 
 import surrel
-from surrel.formula.parser import Formula
+from surrel.variables.distribution import restated
 
 ROWS = 80
 # Engineers either sample the distributions themselves, or spread their runs over a box.
@@ -36,9 +38,7 @@ Row = tuple[bool, float, float, float]  # whether it is trusted; Pf and its inte
 def table_of(case: Case, kind: str, seed: int, rows: int = ROWS) -> dict[str, Array]:
     u = KINDS[kind](qmc.LatinHypercube(len(case.variables), seed=seed).random(rows))
     x = {name: own.from_standard(u[:, j]) for j, (name, own) in enumerate(case.variables.items())}
-    if isinstance(case.g, str):
-        return x | {"g": Formula(case.g, x)(x)}
-    return x | {"g": case.g(**x) if case.vectorized else np.vectorize(case.g)(**x)}
+    return x | {"g": on_arrays(case)(**x)}
 
 
 def fitted(job: tuple[str, str, int]) -> tuple[Row, bool]:
@@ -52,7 +52,7 @@ def fitted(job: tuple[str, str, int]) -> tuple[Row, bool]:
 
 
 def swept(job: tuple[str, int]) -> list[Row]:
-    """The most important variable's mean, against subset simulation of the model itself."""
+    """The most important variable's mean, against importance sampling of the model itself."""
     name, seed = job
     case, rows = CASES[name], list[Row]()
     with threadpool_limits(1):
@@ -64,22 +64,12 @@ def swept(job: tuple[str, int]) -> list[Row]:
         means = [m for s in SHIFTS if (m := own.mean + s * own.std) > 0.0 or own.mean < own.std]
         curve = surrel.sweep(case.problem, result.surrogate, f"{variable}.mean", means, threads=1)
         for point in curve.points:
-            truth = _truth(case, variable, point["value"])
-            pf, low, high = np.array([point["pf"], *point["interval"]]) / truth
+            moved = {**case.variables, variable: restated(own, "mean", point["value"])}
+            exact = truth(replace(case, variables=moved), 0.005, 5_000)
+            pf, low, high = np.array([point["pf"], *point["interval"]]) / exact["pf"]
+            low, high = low - 2.0 * exact["cov"], high + 2.0 * exact["cov"]  # the truth's own error
             rows.append((point["trained"], pf, low, high))
     return rows
-
-
-def _truth(case: Case, variable: str, mean: float) -> float:
-    from surrel.variables.distribution import restated
-
-    variables = {**case.variables, variable: restated(case.variables[variable], "mean", mean)}
-    problem = surrel.Problem(
-        variables, case.g, correlation=case.correlation, vectorized=case.vectorized
-    )
-    return (
-        surrel.run(problem, "subset", tolerance=0.02, max_calls=3_000_000, threads=1).pf or 1e-300
-    )
 
 
 def summary(label: str, rows: list[Row]) -> list[object]:

@@ -19,7 +19,7 @@ from scipy.special import logsumexp
 from sklearn.cluster import KMeans
 from tuning_problems import TUNING
 
-BATCH, CENTRES, PLAIN_SHARE, COV, MOST_SAMPLES = 50_000, 12, 0.15, 0.001, 10**7
+BATCH, CENTRES, PLAIN_SHARE, COV, MOST_BATCHES = 50_000, 12, 0.15, 0.001, 200
 
 
 def normal_correlation(first: Any, second: Any, rho: float) -> float:
@@ -33,16 +33,21 @@ def normal_correlation(first: Any, second: Any, rho: float) -> float:
     return brentq(excess, -0.99, 0.99)
 
 
+def on_arrays(case: Case) -> Callable[..., Array]:
+    """The model, with an array for each variable."""
+    if not isinstance(case.g, str):
+        return case.g if case.vectorized else np.vectorize(case.g)
+    known = {name: sympy.Symbol(name) for name in case.variables}
+    opaque = {"min": sympy.Function("least"), "max": sympy.Function("most")}
+    extremes = {
+        "least": lambda *a: reduce(np.minimum, a),
+        "most": lambda *a: reduce(np.maximum, a),
+    }
+    return sympy.lambdify(list(known), sympy.sympify(case.g, known | opaque), [extremes, "numpy"])
+
+
 def limit_state(case: Case) -> Callable[[Array], Array]:
-    names, g = list(case.variables), case.g
-    if isinstance(g, str):
-        known = {name: sympy.Symbol(name) for name in names}
-        opaque = {"min": sympy.Function("least"), "max": sympy.Function("most")}
-        extremes = {
-            "least": lambda *a: reduce(np.minimum, a),
-            "most": lambda *a: reduce(np.maximum, a),
-        }
-        g = sympy.lambdify(names, sympy.sympify(g, known | opaque), [extremes, "numpy"])
+    names, g = list(case.variables), on_arrays(case)
     matrix = np.eye(len(names))
     for (a, b), rho in case.correlation.items():
         i, j = names.index(a), names.index(b)
@@ -51,37 +56,38 @@ def limit_state(case: Case) -> Callable[[Array], Array]:
 
     def in_u(u: Array) -> Array:
         columns = zip(case.variables.items(), factor @ u.T, strict=True)
-        return g(**{name: variable.from_standard(z) for (name, variable), z in columns})
+        values = g(**{name: variable.from_standard(z) for (name, variable), z in columns})
+        return np.nan_to_num(values, nan=-1.0)  # a truss with a negative area has failed
 
     return in_u
 
 
-def draw(centres: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+def draw(centres: Array, batch: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """From unit normals about the centres and the origin, with the likelihood ratios."""
     shares = np.r_[np.full(len(centres), (1 - PLAIN_SHARE) / len(centres)), PLAIN_SHARE]
     centres = np.vstack([centres, 0 * centres[0]])
-    u = rng.choice(centres, BATCH, p=shares) + rng.standard_normal((BATCH, centres.shape[1]))
+    u = rng.choice(centres, batch, p=shares) + rng.standard_normal((batch, centres.shape[1]))
     return u, np.exp(-logsumexp(u @ centres.T - 0.5 * np.sum(centres**2, 1), 1, b=shares))
 
 
-def truth(case: Case) -> dict[str, float]:
+def truth(case: Case, wanted_cov: float = COV, batch: int = BATCH) -> dict[str, float]:
     rng, g = np.random.default_rng(0), limit_state(case)
     centres = np.zeros((1, len(case.variables)))
     for _ in range(7):  # each round moves the centres towards the failure regions
-        u, weights = draw(centres, rng)
+        u, weights = draw(centres, batch, rng)
         values = g(u)
         near = values <= max(np.quantile(values, 0.02), 0.0)
         clusters = KMeans(CENTRES, n_init=1, random_state=0)
         centres = clusters.fit(u[near], sample_weight=weights[near]).cluster_centers_
     moments, batches = np.zeros(2), 0
     while True:
-        u, weights = draw(centres, rng)
+        u, weights = draw(centres, batch, rng)
         terms = weights * (g(u) <= 0.0)
         moments, batches = moments + np.array([terms.mean(), np.mean(terms**2)]), batches + 1
         pf, second = moments / batches
-        cov = np.sqrt((second / pf**2 - 1) / (batches * BATCH))
-        if cov <= COV or batches * BATCH >= MOST_SAMPLES:
-            return {"pf": float(f"{pf:.5g}"), "cov": round(cov, 5), "samples": batches * BATCH}
+        cov = np.sqrt((second / pf**2 - 1) / (batches * batch))
+        if cov <= wanted_cov or batches >= MOST_BATCHES:
+            return {"pf": float(f"{pf:.5g}"), "cov": round(cov, 5), "samples": batches * batch}
 
 
 if __name__ == "__main__":

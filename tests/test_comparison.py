@@ -4,10 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from sklearn.linear_model import Ridge
-from surrel.report.convergence import convergence_figure
 
 import surrel
 from surrel import InputError, Problem
+from surrel.report.plots.estimates import comparison_figure
 
 PLANE = {"a": surrel.normal(0, 1), "b": surrel.normal(0, 1)}
 
@@ -71,7 +71,8 @@ def test_bad_settings_are_refused_before_any_run(settings, message):
 def test_the_plot_shows_each_history_and_keeps_a_title_as_text(formula, tmp_path):
     comparison = surrel.compare(Problem(PLANE, formula), ["quadratic", "subset"], max_calls=2000)
     results = [trial.result for trial in comparison.trials]
-    figure = convergence_figure(results, r"$\broken{$")
+    figure = comparison_figure(comparison, r"$\broken{$")
     figure.savefig(tmp_path / "plot.png")
-    assert figure.axes[0].get_title() == r"$\broken{$"
-    assert list(figure.axes[0].lines[0].get_ydata()) == [s.pf for s in results[0].history if s.pf]
+    assert figure.get_suptitle() == r"\$\broken{\$"  # escaped, so not read as mathematics
+    drawn = [pf for line in figure.axes[0].lines[:1] for pf in line.get_ydata()]
+    assert drawn == [step.pf for step in results[0].history if step.pf]
