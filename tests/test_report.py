@@ -110,6 +110,8 @@ def test_plots_notebook_views_and_pages(subjects, program, tmp_path):
             page.set_viewport_size({"width": 380, "height": 700})
             assert page.evaluate("document.documentElement.scrollWidth") <= 380
         assert HOSTILE in page.inner_text(".warnings")
+        page.goto((tmp_path / "plant.html").as_uri())
+        assert "failure_rate = 0.0015" in page.inner_text("tr:has-text('component a')")
         page.goto((tmp_path / "run.html").as_uri())
         result = subjects["run"]
         for shown in (result.pf, *result.interval):

@@ -1,5 +1,6 @@
 """What a design search returns."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -73,8 +74,27 @@ def describe_design(design: dict[str, Any], unlike: dict[str, Any] | None = None
     return ", ".join(f"{name} = {describe_value(value)}" for name, value in kept.items())
 
 
-def describe_objective(objective: float, standard_error: float | None) -> str:
-    return f"{objective:.7g}" + ("" if standard_error is None else f" +- {standard_error:.2g}")
+def describe_goal(optimum: Optimum) -> str:
+    name = optimum.details.get("objective", "")
+    return f"{optimum.goal.capitalize()} {name if 0 < len(name) <= 24 else 'the objective'}"
+
+
+def describe_mean(mean: float, standard_error: float | None) -> str:
+    """To the second digit of its standard error."""
+    if not (standard_error and math.isfinite(mean + standard_error)):
+        return f"{mean:.7g}"
+    decimals = max(1 - math.floor(math.log10(standard_error)), 0)
+    return f"{mean:.{decimals}f}" if decimals <= 8 and abs(mean) < 1e13 else f"{mean:.7g}"
+
+
+def describe_estimate(objective: float, standard_error: float | None) -> str:
+    if standard_error is None:
+        return f"{objective:.7g}"
+    return f"{describe_mean(objective, standard_error)} +- {describe_error(standard_error)}"
+
+
+def describe_error(standard_error: float) -> str:
+    return f"{float(f'{standard_error:.2g}'):g}"  # 510, not 5.1e+02
 
 
 def describe_effort(optimum: Optimum) -> str:
@@ -98,7 +118,7 @@ def sweep_table(name: str, optima: Sequence[tuple[float, Optimum]]) -> list[list
         ties = sum(not other.get("told_apart", True) for other in optimum.runners_up)
         return {
             **{f"{key} =": describe_value(value) for key, value in optimum.design.items()},
-            "objective": describe_objective(optimum.objective, optimum.standard_error),
+            "objective": describe_estimate(optimum.objective, optimum.standard_error),
             **{label: f"{estimate.mean:.5g}" for label, estimate in plant[1:]},
             "status": optimum.status + (f", {ties} tied" if ties else ""),
         }
@@ -108,7 +128,7 @@ def sweep_table(name: str, optima: Sequence[tuple[float, Optimum]]) -> list[list
 
 
 def _summary_rows(optimum: Optimum) -> list[tuple[str, str]]:
-    value = describe_objective(optimum.objective, optimum.standard_error)
+    value = describe_estimate(optimum.objective, optimum.standard_error)
     limits = sorted(optimum.constraints, key=lambda c: c["met"])
     lines = {
         "Design" if optimum.feasible else "Nearest": [describe_design(optimum.design)],
@@ -126,8 +146,7 @@ def _summary_rows(optimum: Optimum) -> list[tuple[str, str]]:
         if optimum.simulation
         else [],
         "Next best": [
-            f"{other['behind']:.4g}"
-            + (f" +- {other['standard_error']:.2g}" if "standard_error" in other else "")
+            describe_estimate(other["behind"], other.get("standard_error"))
             + f" behind: {describe_design(other['design'], optimum.design)}"
             for other in optimum.runners_up
         ],

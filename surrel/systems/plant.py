@@ -87,8 +87,14 @@ class Plant(DesignProblem):
             for n, own in self._nodes.items()
         ]
         self._team_of = sections("components", types, lambda _, own: _team(own, list(crews)))
-        self._links = self._induced(induced)
+        links = induced if isinstance(induced, list | tuple) else [induced]
+        self._links = self._induced(links)
         self._model = self._simulator(0, 1)
+        stated = {"component": types, "team": crews}
+        stated["node"] = {name: dict(own.numbers) for name, own in self._nodes.items()}
+        self._parts["plant"] = terms
+        self._parts |= {f"{k} {n}": own for k, kind in stated.items() for n, own in kind.items()}
+        self._parts |= {f"induced {n}": table(own) for n, own in enumerate(links, 1)}
         for corner in (0.0, 1.0):  # so that a formula's impossible value is found before the search
             self._built(self._points(self._space.points(np.full((1, len(variables)), corner)))[0])
 
@@ -109,9 +115,9 @@ class Plant(DesignProblem):
                     numbers[key] = field.check(key, given[key])
         return _Numbers(self, place, numbers, fields)
 
-    def _induced(self, stated: object) -> list[tuple["_Numbers", int, int]]:
+    def _induced(self, stated: Sequence[object]) -> list[tuple["_Numbers", int, int]]:
         links, names = [], list(self._nodes)
-        for number, entry in enumerate(stated if isinstance(stated, list | tuple) else [stated], 1):
+        for number, entry in enumerate(stated, 1):
             with within(f"induced {number}"):
                 given = table(entry, ("cause", "affects", "factor"))
                 causes, targets = (

@@ -71,6 +71,7 @@ class DesignProblem:
         ranges = [self._range(j) for j in range(len(variables))]
         self._space = Space(ranges, np.array([variable.whole for variable in variables]))
         self._notes: list[str] = []
+        self._parts: dict[str, Mapping[str, Any]] = {}  # as stated, for the report
 
     @property
     def _size(self) -> float:

@@ -79,6 +79,14 @@ class Redundancy(DesignProblem):
         )
         if self._objective.text.strip() == "reliability":  # whose last nines rounding would hide
             self._ranking = self._definitions.parsed("-log(failure_probability + 1e-300)")
+        self._parts = {"system": {"modes": self._modes or "separate"}}
+        for part in parts:
+            counted = "spares" if part.uncounted else "units"
+            layout = {"k": part.k, "counted as": counted, "components": list(part.types)}
+            self._parts[f"subsystem {part.name}"] = layout
+        self._parts |= {
+            f"component {n}": c.stated() for part in parts for n, c in part.types.items()
+        }
         self._notes += [
             f"A structural analysis behind '{name}' did not converge, so the upper end of its "
             "interval stands for its Pf."

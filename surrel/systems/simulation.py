@@ -14,6 +14,7 @@ from surrel._threads import checked_threads
 from surrel.errors import InputError, within
 from surrel.systems import life
 from surrel.systems.histories import TIMES, Job, tallies
+from surrel.systems.optimum import describe_estimate
 from surrel.systems.plant import Plant
 from surrel.systems.variables import Variable
 
@@ -26,7 +27,7 @@ class Estimate(NamedTuple):
     standard_error: float
 
     def __str__(self) -> str:
-        return f"{self.mean:.6g} +- {self.standard_error:.2g}"
+        return describe_estimate(self.mean, self.standard_error)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -26,6 +26,10 @@ class Component:
     properties: dict[str, Any]
     unconverged: bool
 
+    def stated(self) -> dict[str, Any]:
+        modes = zip(CLASSES, (self.class_o[0].tolist(), self.class_a[0].tolist()), strict=True)
+        return {key: own for key, own in modes if own} | self.properties
+
 
 def component(stated: object) -> Component:
     given = table(stated)

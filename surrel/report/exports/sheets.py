@@ -37,7 +37,7 @@ def cell_text(surrogate: Surrogate, _: str) -> str:
 def workbook(surrogate: Surrogate, _: str) -> bytes:
     """One case to a row, so that it can be filled down."""
     from openpyxl import Workbook
-    from openpyxl.styles import Font, PatternFill
+    from openpyxl.styles import Alignment, Font, PatternFill
     from openpyxl.writer.excel import ExcelWriter
 
     book, cells = Workbook(), _cells(surrogate, first_column=2, row=_FIRST_CASE)
@@ -57,6 +57,7 @@ def workbook(surrogate: Surrogate, _: str) -> bytes:
     for cell in itertools.chain(*sheet.iter_rows(max_row=_HEADER)):
         if cell.value:  # a text that begins with = would be stored as a formula
             cell.data_type, cell.quotePrefix, cell.font = "s", True, Font(bold=cell.row != 2)
+            cell.alignment = Alignment(horizontal="right" if cell.row == _HEADER else "left")
     last = _letters(len(cells) + 1)
     case, low, high = (f"B{r}:{last}{r}" for r in (_FIRST_CASE, f"${_LOWEST}", f"${_HIGHEST}"))
     inside = f'=IF(SUMPRODUCT(({case}>={low})*({case}<={high}))={len(cells)},"yes","NO")'

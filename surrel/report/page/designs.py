@@ -1,5 +1,7 @@
 """The page of a design search."""
 
+from collections.abc import Mapping
+
 from surrel.evaluation.source import describe_model
 from surrel.report.page.blocks import (
     Block,
@@ -18,7 +20,10 @@ from surrel.systems.optimum import (
     Optimum,
     describe_design,
     describe_effort,
-    describe_objective,
+    describe_error,
+    describe_estimate,
+    describe_goal,
+    describe_mean,
     describe_value,
 )
 from surrel.systems.problem import DesignProblem
@@ -34,8 +39,7 @@ _OUTCOMES = {
 
 def optimum_page(optimum: Optimum) -> Page:
     unfinished = "Not finished", "doubtful", f"Status: {optimum.status}. There may be better."
-    goal = f"{optimum.goal.capitalize()} {optimum.details.get('objective', 'the objective')}"
-    error = f"standard error {optimum.standard_error:.2g}" if optimum.standard_error else ""
+    error = optimum.standard_error and f"standard error {describe_error(optimum.standard_error)}"
     count, _, more = describe_effort(optimum).partition(" ")
     met = sum(own["met"] for own in optimum.constraints)
     limits = [("Constraints met", f"{met} of {len(optimum.constraints)}", "")]
@@ -48,7 +52,11 @@ def optimum_page(optimum: Optimum) -> Page:
         kind="System design",
         verdict=Verdict(*_OUTCOMES.get(optimum.status, unfinished)),
         figures=[
-            (goal, f"{optimum.objective:,.7g}", error),
+            (
+                describe_goal(optimum),
+                describe_mean(optimum.objective, optimum.standard_error),
+                error or "",
+            ),
             *(limits if optimum.constraints else []),
             ("Effort", count, more),
         ],
@@ -71,12 +79,14 @@ def _design(optimum: Optimum) -> list[Block]:
         for c in optimum.constraints
     ]
     plant = optimum.simulation.rows() if optimum.simulation else []
-    figures = [(name, f"{own.mean:,.6g}", f"{own.standard_error:.2g}") for name, own in plant]
+    figures = [
+        (name, describe_mean(*own), describe_error(own.standard_error)) for name, own in plant
+    ]
     values = [] if plant else [(name, f"{own:.6g}") for name, own in optimum.values.items()]
     rivals = [
         (
             describe_design(own["design"], optimum.design),
-            describe_objective(own["behind"], own.get("standard_error")).replace("+-", "\u00b1"),
+            describe_estimate(own["behind"], own.get("standard_error")).replace("+-", "\u00b1"),
             _yes(own.get("told_apart", own["behind"] > 0.0)),
         )
         for own in optimum.runners_up
@@ -106,10 +116,20 @@ def _range(variable: Variable) -> str:
 
 def _inputs(problem: DesignProblem) -> list[Block]:
     constants = [(name, f"{value:.10g}") for name, value in problem._constants.items()]
-    own_model = isinstance(problem, Design)
+    own_model, objective = isinstance(problem, Design), problem._objective.text
     return [
         Paragraph(f"The model is {describe_model(problem._model)}.") if own_model else None,
+        table([(name, _stated(own)) for name, own in problem._parts.items()], labelled=True),
         table([("Constant", "Value"), *constants]),
         *(Equation(name, own.text) for name, own in problem._definitions.formulas.items()),
-        Equation("objective", problem._objective.text),
+        None if objective.isidentifier() else Equation("objective", objective),
     ]
+
+
+def _stated(value: object, nested: bool = False) -> str:
+    if isinstance(value, Mapping):
+        entries = ", ".join(f"{key} = {_stated(own, True)}" for key, own in value.items())
+        return f"{{{entries}}}" if nested else entries
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(_stated(own, True) for own in value)}]"
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

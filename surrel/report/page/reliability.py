@@ -102,14 +102,16 @@ def _calls(result: Result) -> tuple[str, str, str]:
 
 
 def _failure_pictures(result: Result) -> Iterator[Picture | None]:
-    names = result._evidence.problem._inputs.names if result._evidence else ()
+    evidence = result._evidence
+    names = evidence.problem._inputs.names if evidence else ()
     if len(names) <= 2:
         caption = "The limit state. Dotted rings are whole standard deviations from the medians."
         yield picture(plot_limit_state, result, caption if len(names) == 2 else "The limit state.")
     else:
         ranked = list(dict.fromkeys([*result.importance, *names]))
         anchor = "the design point" if result.design_points else "a likely failure"
-        caption = f"A slice of the limit state through {anchor}. The runs are projected onto it."
+        caption = f"A slice of the limit state through {anchor}."
+        caption += " The runs are projected onto it." if evidence and evidence.learning else ""
         pairs = list(itertools.combinations(ranked[:3], 2))[:_MOST_SLICES]
         yield from (picture(plot_limit_state, result, caption, variables=own) for own in pairs)
     if len(result.importance) > 1:

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from surrel.methods.task import Z_95
 from surrel.report.plots import canvas
 from surrel.report.plots.canvas import BLUE, GREEN, RED, NothingToPlot
-from surrel.systems.optimum import Optimum
+from surrel.systems.optimum import Optimum, describe_goal
 from surrel.systems.simulation import Simulation
 
 
@@ -20,8 +20,7 @@ def plot_progress(optimum: Optimum, ax: Axes | None = None) -> Axes:
     ax.plot(np.where(np.isfinite(history), history, np.nan), color=BLUE, label=best)
     reported = "reported, on fresh histories" if noisy else "reported"
     ax.axhline(optimum.objective, color="black", linestyle="--", linewidth=1, label=reported)
-    name = canvas.label(optimum.details.get("objective", "objective"))
-    ax.set(xlabel="Generation", ylabel=f"{optimum.goal.capitalize()} {name}")
+    ax.set(xlabel="Generation", ylabel=canvas.label(describe_goal(optimum)))
     ax.locator_params("x", integer=True)
     ax.ticklabel_format(axis="y", useOffset=False)
     canvas.legend(ax)

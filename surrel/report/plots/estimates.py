@@ -36,7 +36,9 @@ def plot_convergence(subject: Result | Comparison, ax: Axes | None = None) -> Ax
             name, alpha = ("95% interval", 0.2) if alone else (None, 0.1)
             ax.fill_between(calls, low, high, color=colour, alpha=alpha, linewidth=0, label=name)
         ax.vlines(calls[-1:], low[-1:], high[-1:], color=colour, linewidth=1.2)
-    finals = [v for r in results if r.pf for v in (r.pf, *(r.interval or ())) if 0.0 < v < 1.0]
+    sure = [r for r in results if r.converged] or results
+    ends = [*(r.pf for r in results), *(end for r in sure if r.pf for end in r.interval or ())]
+    finals = [value for value in ends if value and value < 1.0]
     finals = finals or [step.pf for result in results for step in result.history if step.pf]
     target = _target(ax, results[0].settings.get("target_beta"))
     # The final estimates set the frame, since early guesses can be far wilder.
