@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import shutil
 import sys
 import time
 from pathlib import Path
@@ -27,10 +26,11 @@ from surrel.evaluation.templates import Template, written
 EXAMPLES = Path(surrel.__file__).parent / "study/examples"
 GRID = np.linspace(-8, 8, 1601)
 TRUTH = 0.01 * norm.pdf(GRID) @ norm.sf(3 - 0.1 * GRID**2)
-needs_ccx = pytest.mark.skipif(
-    not (shutil.which("ccx") or os.environ.get("SURREL_REQUIRE_PROGRAMS")),
-    reason="CalculiX (ccx) is not installed",
-)
+
+
+@pytest.fixture
+def ccx(program):
+    return program("ccx")
 
 
 @given(st.floats(allow_nan=False, min_value=-1e300, max_value=1e300))
@@ -197,7 +197,7 @@ def responses(name, x):
     )
 
 
-@needs_ccx
+@pytest.mark.usefixtures("ccx")
 def test_calculix_agrees_with_our_truss_solver():
     areas = np.vstack(
         [np.random.default_rng(0).uniform(8e-4, 24e-4, (3, 10)), np.full(10, 1.000000000000002e-02)]
@@ -207,7 +207,7 @@ def test_calculix_agrees_with_our_truss_solver():
     )
 
 
-@needs_ccx
+@pytest.mark.usefixtures("ccx")
 def test_the_cantilever_bends_as_a_beam_and_then_yields():
     elastic, plastic = responses(
         "cantilever_ccx", [[210e3, 355, 900, 12, P] for P in (1000, 5000)]
@@ -216,7 +216,7 @@ def test_the_cantilever_bends_as_a_beam_and_then_yields():
     assert plastic > 1.1 * 5 * elastic
 
 
-@needs_ccx
+@pytest.mark.usefixtures("ccx")
 def test_calculix_exiting_0_without_its_deck_is_a_failed_run(tmp_path):
     for file in EXAMPLES.glob("ten_bar_ccx.*"):
         (tmp_path / file.name).write_text(
