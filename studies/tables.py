@@ -119,7 +119,7 @@ def main() -> None:
         with ProcessPoolExecutor() as pool:
             outcomes = list(pool.map(function, jobs))
         for job, outcome in zip(jobs, outcomes, strict=True) if options.each else ():
-            print(job, outcome)
+            print(job, np.round(np.hstack(outcome), 3).tolist())
         return outcomes
 
     if "fit" in options.parts:

@@ -46,7 +46,7 @@ def unicode_encoding(content: bytes) -> str | None:
         if content.startswith(mark):
             return encoding
     start = content[:200]
-    if b"\0" in start:
+    if 10 * start.count(0) > len(start):
         return "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
     return "utf-8-sig" if decodes(content, "utf-8") else None
 

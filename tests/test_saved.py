@@ -125,3 +125,11 @@ def test_only_a_converged_interval_on_one_side_passes_or_fails(target, calls, ve
     method = "quadratic" if calls else "subset"
     problem = surrel.Problem(VARIABLES, "R - S")
     assert surrel.run(problem, method, target_beta=target, max_calls=calls).verdict == verdict
+
+
+def test_many_minor_inputs_do_not_put_a_study_beyond_its_own_runs():
+    variables = {f"x{i}": surrel.lognormal(1, 0.2) for i in range(30)}
+    problem = surrel.Problem(variables, f"33.3 - ({' + '.join(variables)})")
+    saved = surrel.run(problem, threads=1).surrogate
+    curve = surrel.sweep(problem, saved, "x0.mean", [1, 4], threads=1)
+    assert [point["trained"] for point in curve.points] == [True, False]

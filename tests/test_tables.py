@@ -36,6 +36,9 @@ def numbers(table, names=NAMES):
         CLEAN.replace(",", "\t").replace("\n", "\r\n"),
         CLEAN.replace(",", "    ").replace("\n", "\r"),
         CLEAN.replace(",", ";").replace(".", ","),
+        f"{HEADER},note\n".replace(",", "\t")
+        + BODY.replace("\n", ",mesh 2 of 3\n").replace(",", "\t"),
+        CLEAN.replace(",", "  ", 1).replace(",1.25", " 1.25").replace(",", "\t"),
         CLEAN.replace("-0.0015", "-1.5D-03").replace("0.75", "7.5-001"),
         f"Résultats, série 2\n\n{HEADER}\nMPa,kN,mm\n{BODY}",
         CLEAN.replace("\n", "\n,,\n\n"),
@@ -92,7 +95,7 @@ def test_a_data_frame(tmp_path):
         (CLEAN.replace("load_case", "g"), "there twice"),
         (CLEAN.replace(",g", ",gap"), "no header has the column 'g'"),
         (CLEAN.replace("load_case", "load"), "Did you mean 'load'"),
-        ("", "no header"),
+        ("", "it is empty"),
         (b"\xd0\xcf\x11\xe0 an xls", "Save it as xlsx"),
         (b"PK\x03\x04 cut short", "no xlsx workbook"),
     ],

@@ -21,6 +21,8 @@ from surrel.surrogates.portable import Learnt
 _POINTS, _PROJECTIONS, _LONGEST_STEP, _STEP = 200, 4, 1.5, 0.01
 # A smooth limit state this little beyond the runs is as good as among them.
 _SLACK = 0.25
+# Of many inputs, some always stray. One of less importance than this may, by a share of its range.
+_MINOR, _MINOR_SLACK = 0.1, 0.4
 # A run this far from the limit state has a quarter of the say in the error there.
 _NEAR = 0.5
 _TINY = 1e-300
@@ -50,7 +52,7 @@ def support_of(saved: Saved, belief: Belief, rng: np.random.Generator) -> Suppor
     own, tangents = saved.placed(x), _tangents(saved, u, x)
     leverage = _leverage(saved, x, tangents.y) / belief.local(u).slope
     past_range = np.maximum(np.maximum(saved.box[0] - own, own - saved.box[1]), 0.0)
-    excess = dict(zip(saved.names, (past_range / tangents.sigma).T, strict=True))
+    excess = dict(zip(saved.names, _past(saved, past_range, tangents, leverage).T, strict=True))
     typical = _typical(runs, own, np.median(tangents.sigma, axis=0))
     beyond, variances, counts = np.zeros(len(u)), [], []
     for r, (name, learnt) in enumerate(saved.responses.items()):
@@ -113,6 +115,14 @@ def _leverage(saved: Saved, x: Floats, y: Floats) -> Floats:
     balanced, steps = saved.fitted.balanced, 1e-4 * np.diag(saved.fitted.balanced.spreads)
     rises = [balanced.g(x, y + step[:, None]) - balanced.g(x, y) for step in steps]
     return np.abs(rises) / np.diag(steps)[:, None]
+
+
+def _past(saved: Saved, past_range: Floats, tangents: _Tangents, leverage: Floats) -> Floats:
+    """How far each point is outside each input's range, where that counts."""
+    cosines = np.sum(np.abs(tangents.by_input) * leverage[:, :, None], axis=0) * tangents.sigma
+    minor = np.mean(np.minimum(cosines, 1.0) ** 2, axis=0) < _MINOR
+    harmless = minor & (past_range < _MINOR_SLACK * (saved.box[1] - saved.box[0]))
+    return np.where(harmless, 0.0, past_range / tangents.sigma)
 
 
 def _one_sided(distances: Floats) -> Floats:

@@ -53,7 +53,9 @@ def text_grid(content: bytes, encoding: str | None, words: Sequence[str]) -> Gri
     if max(map(len, lines)) > _LONGEST_LINE:
         raise InputError(f"a row has over {_LONGEST_LINE:,} characters, the limit. {_FEWER}")
     sample = [line for line in text[:_CHARACTERS_EXAMINED].split("\n") if line.strip()]
-    delimiter = max(_DELIMITERS, key=lambda own: _digits_read(sample[:_LINES_EXAMINED], own))
+    if not text.strip():
+        raise InputError("it is empty. A table needs a row of names above columns of numbers.")
+    delimiter = _delimiter(sample[:_LINES_EXAMINED])
     rows = _within_limits(_split(lines, delimiter))
     return Grid(_without_padding(rows) if delimiter == "\t" else rows, delimiter, lines, notes)
 
@@ -81,6 +83,19 @@ def _refuse_swallowed_rows(cells: Sequence[str], delimiter: str, start: int) -> 
     for line in (line for cell in cells for line in cell.split("\n")[1:]):
         if sum(is_number(part.strip()) for part in line.split(delimiter)) > 1:
             raise InputError(f"row {start}: a quote opens here, and takes in later rows. Close it.")
+
+
+def _delimiter(lines: Sequence[str]) -> str:
+    digits = {own: _digits_read(lines, own) for own in _DELIMITERS}
+    if not any(digits.values()):
+        return next((own for own in _DELIMITERS if any(own in line for line in lines)), "\t")
+    best = max(digits, key=digits.__getitem__)
+    if best != WHITESPACE or not digits["\t"]:
+        return best
+    # Spaces also free the numbers in a note such as "mesh 2 of 3", which make no columns.
+    cells = (cell.strip() for line in lines for cell in line.split("\t"))
+    joined = any(own and not is_number(own) and all(map(is_number, own.split())) for own in cells)
+    return WHITESPACE if joined else "\t"
 
 
 def _digits_read(lines: Sequence[str], delimiter: str) -> int:
