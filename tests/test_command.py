@@ -78,6 +78,17 @@ def test_outputs_by_pattern_and_from_json(tmp_path):
             checked_reading(reading).value(tmp_path)
 
 
+def test_take_chooses_among_the_matches_and_never_skips_an_overflow(tmp_path):
+    (tmp_path / "out").write_text("s 2\ns -7.0D0\ns 5\ns 1\nt *****\nt 3\n")
+    for take, value in {"first": 2, "last": 1, "min": -7, "max": 5, "max_abs": 7}.items():
+        reading = checked_reading({"file": "out", "pattern": r"s (\S+)", "take": take})
+        assert reading.value(tmp_path) == value
+    with pytest.raises(RunFailed, match="where a number should be"):
+        checked_reading({"file": "out", "pattern": r"t (\S+)", "take": "max"}).value(tmp_path)
+    with pytest.raises(surrel.InputError, match="take 'maxx' is unknown"):
+        checked_reading({"pattern": "(.)", "take": "maxx"})
+
+
 def test_a_study_in_an_awkward_folder_runs_and_leaves_no_run_behind(outside):
     result = outside.run()
     assert result.converged

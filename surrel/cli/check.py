@@ -73,6 +73,9 @@ def check_study(path: Path, scheduler: str | None, out: Path | None, json_only: 
         lines += [f"  {name} = {value:.8g}" for name, value in values.items()]
     if isinstance(model, CommandModel) and scheduler is None:
         latest = max((folder / "runs").glob("run-*"), key=lambda run: run.stat().st_mtime)
+        for name, reading in model.readings.items():
+            if (count := len(reading.found(latest))) > 1:
+                lines.append(f"{name} has {count:,} matches, and take is '{reading.take}'.")
         lines.append(f"Its files are in {latest}")
     say("\n".join([*lines, *(f"Warning: {note}" for note in notes)]))
     return True

@@ -80,7 +80,7 @@ def command_model(
         words,
         {name: template.content for name, template in files.items()},
         [_content(script) for script in scripts],
-        {name: vars(reading) for name, reading in readings.items()},
+        {name: reading.identity for name, reading in readings.items()},
         {name: value for name, value in constants.items() if name in used},
     )
     executables = frozenset(name for name, path in paths.items() if os.access(path, os.X_OK))

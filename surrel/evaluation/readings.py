@@ -2,19 +2,27 @@
 
 import json
 import re
-from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from operator import itemgetter
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
+from surrel._checks import choice
 from surrel._numbers import fortran_number
 from surrel.errors import InputError, suggestion
 from surrel.evaluation.models import RunFailed
 from surrel.evaluation.processes import STDOUT
 from surrel.evaluation.templates import decode
 
-_KEYS = ("file", "pattern", "json")
+_KEYS = ("file", "pattern", "json", "take")
+_TAKES: dict[str, Callable[[list[float]], float]] = {
+    "last": itemgetter(0),
+    "first": itemgetter(0),
+    "min": min,
+    "max": max,
+    "max_abs": lambda values: max(map(abs, values)),
+}
 
 
 @dataclass(frozen=True)
@@ -22,24 +30,33 @@ class Reading:
     file: str
     pattern: str | None
     json: str | None
+    take: str = "last"
+
+    @property
+    def identity(self) -> dict[str, str | None]:
+        """The default `take` is left out, as it is in stored journals."""
+        return {key: own for key, own in vars(self).items() if (key, own) != ("take", "last")}
 
     def value(self, folder: Path) -> float:
+        found, values = self.found(folder), []
+        for own in {"first": found[:1], "last": found[-1:]}.get(self.take, found):
+            value = None if isinstance(own, bool) else fortran_number(str(own))
+            if value is None:
+                raise RunFailed(f"'{self.file}' holds {str(own)[:40]!r} where a number should be")
+            values.append(value)
+        return _TAKES[self.take](values)
+
+    def found(self, folder: Path) -> list[Any]:
         try:
             text = decode((folder / self.file).read_bytes())[0]
         except OSError:
             raise RunFailed(f"it wrote no file '{self.file}'") from None
         text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-        found = self._matched(text) if self.pattern else self._looked_up(text)
-        value = None if isinstance(found, bool) else fortran_number(str(found))
-        if value is None:
-            raise RunFailed(f"'{self.file}' holds {str(found)[:40]!r} where a number should be")
-        return value
-
-    def _matched(self, text: str) -> str | None:
-        last = deque(re.finditer(self.pattern or "", text, re.MULTILINE), maxlen=1)
-        if not last:
-            raise RunFailed(f"nothing in '{self.file}' matches the pattern")
-        return last[0][1]
+        if not self.pattern:
+            return [self._looked_up(text)]
+        if matches := [match[1] for match in re.finditer(self.pattern, text, re.MULTILINE)]:
+            return matches
+        raise RunFailed(f"nothing in '{self.file}' matches the pattern")
 
     def _looked_up(self, text: str) -> Any:
         try:
@@ -73,4 +90,7 @@ def checked_reading(given: object) -> Reading:
             raise InputError(f"pattern is no regular expression: {error}.") from None
         if groups != 1:
             raise InputError(f"pattern has {groups} groups. Put just the number in round brackets.")
-    return Reading(str(file), given.get("pattern"), given.get("json"))
+    elif "take" in given:
+        raise InputError("take chooses among a pattern's matches. With json, name one entry.")
+    take = choice("take", given.get("take", "last"), _TAKES)
+    return Reading(str(file), given.get("pattern"), given.get("json"), take)
