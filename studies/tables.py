@@ -61,7 +61,9 @@ def swept(job: tuple[str, int]) -> list[Row]:
             return rows
         variable = next(iter(result.importance))
         own = case.variables[variable]
-        means = [m for s in SHIFTS if (m := own.mean + s * own.std) > 0.0 or own.mean < own.std]
+        # A positive variable keeps a mean that is clear of zero.
+        least = 0.1 * own.std if own.mean >= own.std else -np.inf
+        means = [m for s in SHIFTS if (m := own.mean + s * own.std) > least]
         curve = surrel.sweep(case.problem, result.surrogate, f"{variable}.mean", means, threads=1)
         for point in curve.points:
             moved = {**case.variables, variable: restated(own, "mean", point["value"])}
@@ -119,7 +121,7 @@ def main() -> None:
         with ProcessPoolExecutor() as pool:
             outcomes = list(pool.map(function, jobs))
         for job, outcome in zip(jobs, outcomes, strict=True) if options.each else ():
-            print(job, np.round(np.hstack(outcome), 3).tolist())
+            print(job, np.round(np.hstack([(), *outcome]), 3).tolist())
         return outcomes
 
     if "fit" in options.parts:

@@ -63,6 +63,25 @@ def test_no_method_is_confident_beyond_its_runs(result, method):
     assert "Check the units" in " ".join(other.warnings)
 
 
+@pytest.mark.parametrize(("gap", "converged"), [(0.25, False), (0.0, True)])
+def test_a_jump_is_only_as_certain_as_the_runs_beside_it(result, tmp_path, gap, converged):
+    x = np.random.default_rng(0).uniform(-4, 4, (1900, 2))
+    x = x[(x[:, 1] < 1.2 - gap) | (x[:, 1] > 1.2 + gap)]
+    g = (3.4 - x[:, 0] - 1.5 * (x[:, 1] > 1.2)).tolist()
+    # It matches every run, though its jump is at the edge of the gap between them.
+    formula = f"2.65 - a - 0.75*tanh(1e6*(b - {1.2 + 0.8 * gap}))"
+    learnt = {"formula": formula, "observed": g, "unseen": g, "rivals": []}
+    data = result.surrogate.to_dict() | {"inputs": ["a", "b"], "constants": {}}
+    data |= {"formula": formula, "ranges": {"a": [-4, 4], "b": [-4, 4]}}
+    data["basis"] |= {"x": x.tolist(), "responses": {"g": learnt}}
+    (tmp_path / "s.json").write_text(json.dumps(data))
+    variables = dict.fromkeys("ab", surrel.normal(0, 1))
+    found = surrel.run(surrel.Problem(variables, surrel.load_surrogate(tmp_path / "s.json")))
+    truth = norm.cdf(1.2) * norm.sf(3.4) + norm.sf(1.2) * norm.sf(1.9)
+    assert found.interval[0] < truth < found.interval[1]
+    assert found.converged == converged
+
+
 def test_a_constant_that_is_built_in_cannot_change(result):
     with pytest.raises(InputError, match="learnt with k = 1"):
         surrel.Problem(VARIABLES, result.surrogate, constants={"k": 2})

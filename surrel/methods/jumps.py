@@ -21,6 +21,8 @@ _BISECTIONS = 5
 # How far a jump may be from its place, in standard deviations, and what each run on it leaves.
 _FIRST_ERROR, _ERROR_LEFT = 0.4, 0.67
 _LEAST_SHARE = 0.02
+# One run beside a jump leaves it free to tilt, so the gap reaches to the second on each side.
+_RUNS_BESIDE, _GAPS = 2, np.geomspace(0.002, 2.0 * _FIRST_ERROR, 20)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,37 @@ class Jumps:
 
 
 def find_jumps(belief: Belief, runs: Runs, runs_on_jumps: int, rng: np.random.Generator) -> Jumps:
-    """Short random lines from failure points cross each part of the limit state by its weight."""
+    points, share = _on_jumps(belief, rng)
+    if not share:
+        return Jumps()
+    merit = cdist(points, runs.u).min(axis=1) * np.exp(-0.25 * np.sum(points**2, axis=1))
+    point = points[np.argmax(merit * runs.failed().allowed(points))]
+    error = _FIRST_ERROR * _ERROR_LEFT**runs_on_jumps
+    return Jumps(2.0 * belief.sensitivity * error * share, point)
+
+
+def doubt_between_runs(belief: Belief, u: Floats, rng: np.random.Generator) -> float:
+    """The half-width of log Pf if no run can be added: a jump lies anywhere between runs `u`."""
+    points, share = _on_jumps(belief, rng)
+    if not share:
+        return 0.0
+    steps = _STEP * np.eye(points.shape[1])
+    rises = np.array([belief.g(points + step) - belief.g(points - step) for step in steps]).T
+    heights = np.abs(rises).max(axis=1)
+    across = rises / (np.linalg.norm(rises, axis=1, keepdims=True) + 1e-300)
+    nearest, g, gaps = cdist(u, points).argmin(axis=1), belief.g(u), []
+    for side in (across[nearest], -across[nearest]):
+        met = [np.abs(belief.g(u + gap * side) - g) > 0.5 * heights[nearest] for gap in _GAPS]
+        enough = np.sum(met, axis=1) >= _RUNS_BESIDE
+        gaps.append(_GAPS[enough.argmax() if enough.any() else -1])
+    return belief.sensitivity * float(np.mean(gaps)) * share
+
+
+def _on_jumps(belief: Belief, rng: np.random.Generator) -> tuple[Floats, float]:
+    """Points on the jumps, and the share of the limit state that is one.
+
+    Short random lines from failure points cross each part of the limit state by its weight.
+    """
     rarer = (belief.values[0] <= 0.0) == (belief.pf <= 0.5)
     starts = belief.u[resample(belief.weights * rarer, _LINES, rng)]
     moves = rng.standard_normal(starts.shape) * _STEP
@@ -41,13 +73,10 @@ def find_jumps(belief: Belief, runs: Runs, runs_on_jumps: int, rng: np.random.Ge
         crosses & (change[2:-2] > _STEEPER * np.maximum(change[:-4], change[4:]))
     )
     if len(line) <= _LEAST_SHARE * crosses.sum():
-        return Jumps()
+        return starts[:0], 0.0
     before, after = u[step + 2, line], u[step + 3, line]
     for _ in range(_BISECTIONS):
         middle = 0.5 * (before + after)
         same = ((belief.g(middle) <= 0.0) == (g[step + 2, line] <= 0.0))[:, None]
         before, after = np.where(same, middle, before), np.where(same, after, middle)
-    merit = cdist(middle, runs.u).min(axis=1) * np.exp(-0.25 * np.sum(middle**2, axis=1))
-    point = middle[np.argmax(merit * runs.failed().allowed(middle))]
-    error = _FIRST_ERROR * _ERROR_LEFT**runs_on_jumps
-    return Jumps(2.0 * belief.sensitivity * error * len(line) / crosses.sum(), point)
+    return middle, len(line) / crosses.sum()

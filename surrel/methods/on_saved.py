@@ -13,6 +13,7 @@ from surrel.formula.tokens import canonical_name
 from surrel.methods.belief import Belief
 from surrel.methods.drivers import explained
 from surrel.methods.evidence import Learning
+from surrel.methods.jumps import doubt_between_runs
 from surrel.methods.saved import Saved
 from surrel.methods.support import Support, support_of
 from surrel.methods.task import Finding, Stop, Task
@@ -61,10 +62,12 @@ def judged(saved: Saved, seed: int, tolerance: float, threads: int) -> Judged:
     belief = Belief(saved.fitted, saved.inputs, seed)
     if not belief.has_surface:
         return Judged(_without_limit_state(saved, belief.pf), belief, 1.0)
-    support = support_of(saved, belief, np.random.default_rng([seed, 5]))
-    # The runs cannot deny that failure begins right where they end.
+    rng = np.random.default_rng([seed, 5])
+    support = support_of(saved, belief, rng)
     half_width = math.hypot(
-        doubt(belief, support.error, support.runs_near), belief.sensitivity * support.beyond
+        doubt(belief, support.error, support.runs_near),
+        belief.sensitivity * support.beyond,  # failure may begin right where the runs end
+        doubt_between_runs(belief, saved.standard_runs(), rng),
     )
     half_width = max(half_width, LEAST_DOUBT * tolerance)
     estimate = belief.precise(SAMPLING_SHARE * max(tolerance, min(half_width, 1.0)), threads)

@@ -56,6 +56,13 @@ class Saved:
         columns = dict(zip(self.names, x.T, strict=True))
         return np.column_stack([columns.get(n, np.full(len(x), np.nan)) for n in self.inputs.names])
 
+    def standard_runs(self) -> Floats:
+        """The runs that these distributions can reach, in u. What they do not state is median."""
+        x, medians = self.runs(), [marginal.median for marginal in self.inputs.marginals]
+        with np.errstate(invalid="ignore"):
+            u = self.inputs.to_standard(np.where(np.isnan(x), medians, x))
+        return u[np.isfinite(u).all(axis=1)]
+
     @cached_property
     def fitted(self) -> Combined:
         inputs, parts = self.inputs, [_Part(self, own) for own in self.responses.values()]
