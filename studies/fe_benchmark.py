@@ -1,4 +1,4 @@
-"""surrel on sixteen FE problems: python studies/fe_benchmark.py LABEL [--against LABEL]
+"""surrel on the FE problems: python studies/fe_benchmark.py LABEL [--against LABEL]
 
 Each finished run is added to the label's log, and the same command resumes from it. Runs of other
 code, settings or problems are never mixed in. To measure another version of surrel, put its folder

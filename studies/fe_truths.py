@@ -1,11 +1,13 @@
 """Compute the FE problems' truths: python studies/fe_truths.py [NAME ...]
 
-Nothing here uses surrel. A vectorised model gets plain Monte Carlo, which misses no region. Any
-other gets importance sampling from a defensive mixture, checked by a separate subset simulation.
+Nothing here uses surrel. Each truth is from importance sampling with a defensive mixture. Plain
+Monte Carlo, which misses no region, places that mixture for a vectorised model, and subset
+simulation for any other. A second such search checks the result.
 """
 
 import json
 import sys
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -14,32 +16,28 @@ from fe_problems import PROBLEMS
 from fe_problems.record import TRUTHS, Array, FEProblem
 from scipy.cluster.vq import kmeans2
 from scipy.special import logsumexp, softmax
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.neural_network import MLPClassifier
 
-COV, BATCH = 0.015, 2000
+COV, BATCH, FAILURES, MOST_CALLS = 0.004, 2000, 300, 1_000_000
+LEAST_DOUBT, LEAST_SHARE = 0.002, 0.02
 CENTRES, ADAPTATIONS, NARROW = 5, 4, 0.6
 PLAIN_SHARE = 0.1  # of the mixture is the variables' own density, so no weight exceeds 10
 CHAINS, CHAIN_LENGTH = 150, 8
-# A failure is poorly covered if one such sample would move the estimate by this share.
-HEAVY = 0.01
+# A failure is poorly covered if its weight is this many times Pf.
+HEAVY = 300.0
 
 Margins = Callable[[Array], Array]
 Generator = np.random.Generator
 
 
-def estimate(sample: Callable[[], tuple[Array, Array]]) -> dict[str, Any]:
-    """Pf from batches of g and likelihood ratios, once its COV is small enough."""
-    count, first, second, collapsed = 0, 0.0, 0.0, 0.0
-    while not first or second / first**2 - 1 / count > COV**2:
-        g, weights = sample()
-        failed = weights[g <= 0]
-        count, first, second = count + len(g), first + failed.sum(), second + np.sum(failed**2)
-        collapsed += weights[np.isinf(g)].sum()
-    return {
-        "pf": float(f"{first / count:.4g}"),
-        "cov": round(np.sqrt(second / first**2 - 1 / count), 4),
-        "samples": count,
-        "collapsed_share": round(collapsed / first, 3),
-    }
+def monte_carlo(margins: Margins, dimension: int, rng: Generator) -> tuple[float, Array]:
+    """Pf and a sample of failures."""
+    failures, count = np.empty((0, dimension)), 0
+    while len(failures) < FAILURES:
+        u = rng.standard_normal((BATCH, dimension))
+        failures, count = np.vstack([failures, u[margins(u) <= 0]]), count + BATCH
+    return len(failures) / count, failures
 
 
 def subset_simulation(margins: Margins, dimension: int, rng: Generator) -> tuple[float, Array]:
@@ -69,19 +67,20 @@ class Mixture:
     """
 
     def __init__(self, failures: Array, weights: Array, rng: Generator) -> None:
-        centres, _ = kmeans2(failures, CENTRES, minit="++", seed=rng)
-        masses = np.ones(CENTRES)
+        count = max(CENTRES, failures.shape[1] // 3)
+        centres, _ = kmeans2(failures, count, minit="++", seed=rng)
+        masses = np.ones(count)
         for _ in range(30):  # expectation-maximisation, which merges the centres of one region
             exponents = failures @ centres.T - 0.5 * np.sum(centres**2, axis=1) + np.log(masses)
             members = softmax(exponents, axis=1).T * weights
             masses = members.sum(axis=1)
             centres = members @ failures / masses[:, None]
-        shares = (1 - PLAIN_SHARE) * (0.8 * masses / masses.sum() + 0.2 / CENTRES)
+        shares = (1 - PLAIN_SHARE) * (0.8 * masses / masses.sum() + 0.2 / count)
         distances = np.linalg.norm(centres, axis=1)
         rays = centres / distances[:, None]
         self.rays = np.vstack([rays, rays, rays[0]])
         self.distances = np.r_[distances, distances, 0.0]
-        self.widths = np.r_[np.full(CENTRES, NARROW), np.ones(CENTRES + 1)]
+        self.widths = np.r_[np.full(count, NARROW), np.ones(count + 1)]
         self.shares = np.r_[0.7 * shares, 0.3 * shares, PLAIN_SHARE]
 
     def draw(self, count: int, rng: Generator) -> Array:
@@ -96,39 +95,62 @@ class Mixture:
         return np.exp(-logsumexp(exponents, axis=1, b=self.shares / self.widths))
 
 
-def importance_sampling(margins: Margins, dimension: int, rng: Generator) -> dict[str, Any]:
-    _, failures = subset_simulation(margins, dimension, rng)
-    mixture = Mixture(failures, np.ones(len(failures)), rng)
-    seen: list[tuple[Array, Array]] = []
+def classifier(u: Array, failed: Array) -> Margins:
+    """A rough chance of failure."""
+    network = MLPClassifier((32,), alpha=0.03, solver="lbfgs", max_iter=300, random_state=0)
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        network.fit(u, failed)
+    return lambda u: network.predict_proba(u)[:, 1]
 
-    def sample() -> tuple[Array, Array]:
-        """A batch is weighted by the mixture that drew it, and then improves the next one."""
-        nonlocal mixture
-        u = mixture.draw(BATCH, rng)
-        g, weights = margins(u), mixture.weights(u)
-        seen.append((u[g <= 0], weights[g <= 0]))
-        if len(seen) <= ADAPTATIONS:
-            points, ratios = map(np.concatenate, zip(*seen, strict=True))
-            mixture = Mixture(points, ratios, rng)
-        return g, weights
 
-    sample()  # the first mixture rests on a few chains, and its batch would only add variance
-    found = estimate(sample)
+def estimate(
+    margins: Margins, mixture: Mixture, chance: Margins | None, rng: Generator
+) -> dict[str, Any]:
+    """`chance` is a control variate. Samples are then run the more often, the more it doubts."""
+    count, first, second, collapsed, calls = 0, 0.0, 0.0, 0.0, 0
+    while not first or (second / first**2 - 1 / count > COV**2 and calls < MOST_CALLS):
+        u = mixture.draw(10 * BATCH, rng)
+        weights, guess, share = mixture.weights(u), np.zeros(len(u)), np.ones(len(u))
+        if chance:
+            guess = chance(u)
+            doubt = (np.sqrt(guess * (1 - guess)) + LEAST_DOUBT) * weights
+            share = np.clip(doubt / np.average(weights, weights=guess * weights), LEAST_SHARE, 1.0)
+        run = rng.random(len(u)) < share
+        g = margins(u[run])
+        guess[run] += ((g <= 0) - guess[run]) / share[run]
+        first, second = first + guess @ weights, second + guess**2 @ weights**2
+        collapsed += np.sum((weights / share)[run][np.isinf(g)])
+        count, calls = count + len(u), calls + len(g)
+    return {
+        "pf": float(f"{first / count:.4g}"),
+        "cov": round(np.sqrt(second / first**2 - 1 / count), 4),
+        "calls": calls,
+        "collapsed_share": round(collapsed / first, 2),
+    }
+
+
+def importance_sampling(
+    margins: Margins, dimension: int, rng: Generator, cheap: bool
+) -> dict[str, Any]:
+    search = monte_carlo if cheap else subset_simulation
+    _, failures = search(margins, dimension, rng)
+    mixture, batches = Mixture(failures, np.ones(len(failures)), rng), []
+    for _ in range(ADAPTATIONS):
+        u = mixture.draw(10 * BATCH if cheap else BATCH, rng)
+        batches.append((u, margins(u) <= 0, mixture.weights(u)))
+        u, failed, weights = map(np.concatenate, zip(*batches, strict=True))
+        mixture = Mixture(u[failed], weights[failed], rng)
+    found = estimate(margins, mixture, None if cheap else classifier(u, failed), rng)
     # A region that the mixture missed would show as heavy weights at these independent failures.
-    pf, failures = subset_simulation(margins, dimension, rng)
-    heavy = mixture.weights(failures) > HEAVY * found["pf"] * found["samples"]
-    check = {"subset_pf": float(f"{pf:.3g}"), "poorly_covered_share": round(heavy.mean(), 4)}
-    return found | {"method": "importance sampling", "check": check}
+    pf, failures = search(margins, dimension, rng)
+    heavy = mixture.weights(failures) > HEAVY * found["pf"]
+    check = {"method": search.__name__, "pf": float(f"{pf:.3g}")}
+    return found | {"check": check | {"poorly_covered_share": round(heavy.mean(), 4)}}
 
 
 def truth(problem: FEProblem) -> dict[str, Any]:
     rng, dimension = np.random.default_rng(0), len(problem.variables)
-    if not problem.vectorized:
-        return importance_sampling(problem.margins, dimension, rng)
-    found = estimate(
-        lambda: (problem.margins(rng.standard_normal((BATCH, dimension))), np.ones(BATCH))
-    )
-    return found | {"method": "Monte Carlo"}
+    return importance_sampling(problem.margins, dimension, rng, problem.vectorized)
 
 
 if __name__ == "__main__":

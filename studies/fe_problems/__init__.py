@@ -1,6 +1,7 @@
-"""Sixteen structural models of the kinds that users bring. Six need the `opensees` extra.
+"""Structural models of the kinds that users bring. Eight need the `opensees` extra.
 
-Tune on the tuning half only. Each line has the tuning problems of one kind, and a held-out one.
+Each line has the problems of one kind. A held-out problem whose runs
+are traced to change a rule becomes a tuning problem, and needs a successor.
 """
 
 from fe_problems import beams, dynamics, frames, ground, lattices
@@ -8,13 +9,15 @@ from fe_problems import beams, dynamics, frames, ground, lattices
 PROBLEMS = {
     problem.name: problem
     for kind in (
-        (ground.PILE, frames.STEEL_FRAME),  # yielding under static load
-        (lattices.DOME, frames.CONCRETE_COLUMN),  # collapse as non-convergence
-        (frames.SWAY_COLUMN, beams.PONDING),  # collapse as an absurd value
+        (ground.PILE, frames.STEEL_FRAME, ground.QUAY_WALL),  # yielding under static load
+        (lattices.DOME, frames.CONCRETE_COLUMN, frames.ARCH),  # collapse as non-convergence
+        (frames.SWAY_COLUMN, beams.PONDING, ground.FOOTING),  # collapse as an absurd value
         (dynamics.SHEAR_BUILDING, dynamics.ISOLATED_BRIDGE),  # peaks in an earthquake
         (ground.SOIL_BEAM, ground.SLOPE),  # random fields
-        (beams.GIRDER, lattices.BRACED_BAY, lattices.TOWER_CHECKS),  # the worst of many checks
-        (lattices.GUYED_MAST, dynamics.BRACKET, dynamics.MACHINE_FLOOR),  # separate failure regions
+        # the worst of many checks
+        (beams.GIRDER, lattices.BRACED_BAY, lattices.TOWER_CHECKS, lattices.ROOF_TRUSS),
+        # separate failure regions
+        (lattices.GUYED_MAST, dynamics.BRACKET, dynamics.MACHINE_FLOOR, dynamics.FOOTBRIDGE),
     )
     for problem in kind
 }

@@ -92,7 +92,7 @@ GIRDER = FEProblem(
 )
 PONDING = FEProblem(
     "ponding",
-    "held-out",
+    "tuning",
     {
         "head": gumbel(0.07, 0.3),
         "dead": normal(0.4, 0.04),

@@ -97,6 +97,19 @@ def machine_floor(
     }
 
 
+def footbridge(
+    EI: Array, mass: Array, damping: Array, pace: Array, walkers: Array, crowd: Array
+) -> Responses:  # fmt: skip
+    """A span of 24 m: its sag under a crowd, and its acceleration under a group in step."""
+    span = 24.0
+    ratio = pace / (np.pi / 2 / span**2 * np.sqrt(EI / mass))
+    amplification = ratio**2 / np.hypot(1 - ratio**2, 2 * damping * ratio)
+    return {
+        "sag": 5 * crowd * span**4 / 384 / EI,
+        "acceleration": 2 * walkers / (mass * span) * amplification,
+    }
+
+
 def bracket(F: Array, k: Array, m: Array, zeta: Array, omega: Array) -> Responses:
     """The deflection of a bracket under a static load, and under a small harmonic one."""
     ratio = omega / np.sqrt(k / m)
@@ -139,7 +152,7 @@ ISOLATED_BRIDGE = FEProblem(
 )
 MACHINE_FLOOR = FEProblem(
     "machine_floor",
-    "held-out",
+    "tuning",
     {
         "load": gumbel(20, 0.25),
         "mass": lognormal(2, 0.08),
@@ -150,6 +163,21 @@ MACHINE_FLOOR = FEProblem(
     },
     machine_floor,
     "min(1 - moment / resistance, 1 - amplitude / 0.0015)",
+    vectorized=True,
+)
+FOOTBRIDGE = FEProblem(
+    "footbridge",
+    "held-out",
+    {
+        "EI": lognormal(1.3e6, 0.08),
+        "mass": lognormal(1.2, 0.07),
+        "damping": lognormal(0.012, 0.3),
+        "pace": normal(2.0, 0.17),
+        "walkers": lognormal(0.9, 0.25),
+        "crowd": gumbel(8, 0.3),
+    },
+    footbridge,
+    "min(1 - sag / 0.07, 1 - acceleration / 0.7)",
     vectorized=True,
 )
 BRACKET = FEProblem(

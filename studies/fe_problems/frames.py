@@ -76,6 +76,38 @@ def concrete_column(
     return {"sway": ops.nodeDisp(6, 1), "strain": np.abs(curvature) * depth / 2 - axial}
 
 
+def arch(
+    rise: float, skew: float, E: float, depth: float, abutment: float, dead: float,
+    snow: float, drifted: float, fy: float,
+) -> Responses:  # fmt: skip
+    """A shallow steel arch of 20 m, pinned to abutments that spread. It can snap through.
+
+    `skew` is the amplitude of a crookedness in two half-waves, and `drifted` loads the left half.
+    """
+    span, count, area = 20.0, 10, 6e-3
+    inertia = 0.17 * area * depth**2
+    new_model(2, 3)
+    ops.geomTransf("Corotational", 1)
+    for i in range(count + 1):
+        s = i / count
+        ops.node(i + 1, span * s, 4 * rise * s * (1 - s) + skew * math.sin(math.tau * s))
+        if i:
+            ops.element("elasticBeamColumn", i, i, i + 1, area, E, inertia, 1)
+        on_left = (1 + math.copysign(1, 0.5 - s) * (s != 0.5)) / 2
+        ops.load(i + 1, 0.0, -(dead + snow + drifted * on_left) * span / count, 0.0)
+    ops.node(100, span, 0.0)
+    ops.fix(1, 1, 1, 0)
+    ops.fix(count + 1, 0, 1, 0)
+    ops.fix(100, 1, 1, 1)
+    ops.uniaxialMaterial("Elastic", 1, abutment)
+    ops.element("zeroLength", 100, 100, count + 1, "-mat", 1, "-dir", 1)
+    # Newton's method can also jump to the inverted shape, which is no less a collapse.
+    if not apply_loads(6, "BandSPD") or ops.nodeDisp(count // 2 + 1, 2) < -rise:
+        return {"utilisation": np.full(count - 1, math.nan)}
+    N, _, M = np.array([ops.basicForce(i) for i in range(1, count)]).T
+    return {"utilisation": (np.abs(M) * depth / 2 / inertia - N / area) / fy}
+
+
 def sway_column(P: Array, H: Array, EI: Array, spring: Array, lean: Array) -> Responses:
     """The exact second-order sway of a leaning cantilever, 5 m high, on a rotational spring."""
     length, mu, shear = 5.0, np.sqrt(P / EI), H + P * lean
@@ -87,7 +119,7 @@ def sway_column(P: Array, H: Array, EI: Array, spring: Array, lean: Array) -> Re
 
 STEEL_FRAME = FEProblem(
     "steel_frame",
-    "held-out",
+    "tuning",
     numbered("fy", 15, lognormal(300e3, 0.08))
     | numbered("H", 3, lognormal(60, 0.15))
     | numbered("G", 3, normal(500, 60))
@@ -103,7 +135,7 @@ STEEL_FRAME = FEProblem(
 )
 CONCRETE_COLUMN = FEProblem(
     "concrete_column",
-    "held-out",
+    "tuning",
     {
         "fc": lognormal(35e3, 0.15),
         "peak_strain": lognormal(0.0022, 0.1),
@@ -118,6 +150,23 @@ CONCRETE_COLUMN = FEProblem(
     },
     concrete_column,
     "min(1 - sway / 0.1, 1 - max(strain) / 0.0035)",
+)
+ARCH = FEProblem(
+    "arch",
+    "held-out",
+    {
+        "rise": normal(1.0, 0.03),
+        "skew": normal(0, 0.008),
+        "E": lognormal(2.1e8, 0.04),
+        "depth": normal(0.25, 0.004),
+        "abutment": lognormal(4e4, 0.3),
+        "dead": normal(4.5, 0.4),
+        "snow": gumbel(3.8, 0.35),
+        "drifted": gumbel(0.5, 0.4),
+        "fy": lognormal(420e3, 0.07),
+    },
+    arch,
+    "1 - max(utilisation)",
 )
 SWAY_COLUMN = FEProblem(
     "sway_column",

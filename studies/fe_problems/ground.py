@@ -49,6 +49,58 @@ def pile(
     return {"deflection": ops.nodeDisp(1, 1), "stress": stress}
 
 
+def quay_wall(
+    surcharge: float, friction: float, friction_toe: float, weight: float, water: float,
+    subgrade: float, dredged: float, EI: float, anchor_stiffness: float, anchor_strength: float,
+) -> Responses:  # fmt: skip
+    """An anchored sheet pile, 12 m long, that retains 7 m of sand. Its toe is on yielding springs.
+
+    `water` is the excess head behind it, and `dredged` the depth of scour in front.
+    """
+    depths, bed = range(13), 7.0 + dredged
+    active = math.tan(math.radians(45 - friction / 2)) ** 2
+    passive = 1.5 * math.tan(math.radians(45 + friction_toe / 2)) ** 2
+    new_model(2, 3)
+    ops.geomTransf("Linear", 1)
+    for z in depths:
+        node, ground, tributary = z + 1, z + 101, 0.5 if z in (0, depths[-1]) else 1.0
+        ops.node(node, 0.0, -float(z))
+        if z:
+            ops.element("elasticBeamColumn", z, z, node, 0.02, 2.1e8, EI / 2.1e8, 1)
+        pressure = active * (surcharge + weight * z) + 9.81 * min(max(z - 2.0, 0.0), water)
+        ops.load(node, tributary * pressure, 0.0, 0.0)
+        if z == 1:
+            ops.uniaxialMaterial("Steel01", node, anchor_strength, anchor_stiffness, 0.05)
+        elif z > bed:
+            ultimate, stiffness = tributary * (z - bed) * np.array([passive * weight, subgrade])
+            ops.uniaxialMaterial("Steel01", node, ultimate, stiffness, 0.03)
+        else:
+            continue
+        ops.node(ground, 0.0, -float(z))
+        ops.fix(ground, 1, 1, 1)
+        ops.element("zeroLength", ground, ground, node, "-mat", node, "-dir", 1)
+    ops.fix(len(depths), 0, 1, 0)
+    if not apply_loads(4):
+        return {"deflection": np.full(13, math.nan), "moment": np.full(12, math.nan)}
+    return {
+        "deflection": np.array([ops.nodeDisp(z + 1, 1) for z in depths]),
+        "moment": np.array([ops.basicForce(z)[1] for z in depths[1:]]),
+    }
+
+
+def footing(
+    G: Array, Q: Array, H: Array, friction: Array, cohesion: Array, weight: Array, modulus: Array
+) -> Responses:  # fmt: skip
+    """A strip 2 m wide and 1 m deep, whose settlement grows hyperbolically towards its capacity."""
+    load, phi = G + Q, np.radians(friction)
+    Nq = np.exp(np.pi * np.tan(phi)) * np.tan(np.pi / 4 + phi / 2) ** 2
+    Nc, Ngamma = (Nq - 1) / np.tan(phi), 2 * (Nq - 1) * np.tan(phi)
+    upright = np.maximum(1 - H / (load + 2 * cohesion / np.tan(phi)), 0.0)
+    capacity = 2 * upright**2 * (cohesion * Nc + weight * Nq + weight * Ngamma * upright)
+    mobilised = np.where(load < capacity, load / np.maximum(capacity, 1e-9), np.nan)
+    return {"settlement": 1.5 * load / modulus / (1 - 0.85 * mobilised)}
+
+
 def field_modes(points: Array, count: int) -> Array:
     """The Karhunen-Loeve modes (count, points) of exp(-distance), scaled by their deviations."""
     variances, shapes = np.linalg.eigh(np.exp(-cdist(points, points)))
@@ -127,6 +179,42 @@ PILE = FEProblem(
     "min(1 - deflection / 0.12, 1 - max(stress) / fy)",
     # Broms's largest moment in a long pile in clay
     "1 - (N + (M + H * (0.9 + H / (10.8 * soil_factor * su_soft))) / 0.15) / (1.885 * wall * fy)",
+)
+QUAY_WALL = FEProblem(
+    "quay_wall",
+    "held-out",
+    {
+        "surcharge": gumbel(20, 0.3),
+        "friction": lognormal(32, 0.08),
+        "friction_toe": lognormal(33, 0.08),
+        "weight": normal(11, 0.7),
+        "water": gumbel(1.0, 0.3),
+        "subgrade": lognormal(5e3, 0.35),
+        "dredged": normal(0.2, 0.2),
+        "EI": lognormal(6e4, 0.06),
+        "anchor_stiffness": lognormal(1.2e4, 0.2),
+        "anchor_strength": lognormal(190, 0.1),
+        "resistance": lognormal(470, 0.08),
+    },
+    quay_wall,
+    "min(1 - max(deflection) / 0.09, 1 - max(abs(moment)) / resistance)",
+)
+FOOTING = FEProblem(
+    "footing",
+    "held-out",
+    {
+        "G": normal(520, 50),
+        "Q": gumbel(120, 0.3),
+        "H": gumbel(30, 0.3),
+        "friction": lognormal(32, 0.08),
+        "cohesion": lognormal(8, 0.35),
+        "weight": normal(18, 0.9),
+        "modulus": lognormal(4e4, 0.3),
+    },
+    footing,
+    "1 - settlement / 0.16",
+    vectorized=True,
+    collapsed_response=1e6,
 )
 SOIL_BEAM = FEProblem(
     "soil_beam",

@@ -138,6 +138,33 @@ def braced_bay(
     return {"utilisation": utilisation(BAY, areas, E, fy, loads, 0.34)}
 
 
+ROOF_BARS = (
+    [(i, i + 2) for i in range(0, 12, 2)],  # the bottom chord
+    [(i, i + 2) for i in range(1, 12, 2)],  # the top chord
+    [(i, i + 1) for i in range(0, 13, 2)],  # the posts
+    [(1, 2), (3, 4), (5, 6), (6, 9), (8, 11), (10, 13)],  # the diagonals
+)
+ROOF = Truss(
+    np.array([(3.0 * i, y) for i in range(7) for y in (0.0, 1.8)]),
+    [bar for group in ROOF_BARS for bar in group],
+    {0: "xy", 12: "y"},
+)
+
+
+def roof_truss(
+    A_bottom: Array, A_top: Array, A_posts: Array, A_diagonals: Array, E: Array, fy: Array,
+    dead: Array, snow_left: Array, snow_right: Array, hoist: Array, uplift: Array,
+) -> Responses:  # fmt: skip
+    """The utilisation of a Pratt truss of 18 m. Uplift can put its slender ties in compression."""
+    groups = np.column_stack([A_bottom, A_top, A_posts, A_diagonals])
+    areas = np.repeat(groups, [len(group) for group in ROOF_BARS], axis=1)
+    loads, on_left = np.zeros((len(E), 14, 2)), np.array([1, 1, 1, 0.5, 0, 0, 0])
+    snow = np.outer(snow_left, on_left) + np.outer(snow_right, 1 - on_left)
+    loads[:, 1::2, 1] = ((uplift - dead)[:, None] - snow) * np.array([0.5, 1, 1, 1, 1, 1, 0.5])
+    loads[:, 4, 1] -= hoist
+    return {"utilisation": utilisation(ROOF, areas, E, fy, loads, 0.34)}
+
+
 DOME = FEProblem(
     "dome",
     "tuning",
@@ -189,6 +216,27 @@ TOWER_CHECKS = FEProblem(
         "model_error": lognormal(1, 0.06),
     },
     tower,
+    "model_error - max(utilisation)",
+    vectorized=True,
+)
+ROOF_TRUSS = FEProblem(
+    "roof_truss",
+    "held-out",
+    {
+        "A_bottom": lognormal(0.85e-3, 0.06),
+        "A_top": lognormal(1.6e-3, 0.06),
+        "A_posts": lognormal(0.6e-3, 0.06),
+        "A_diagonals": lognormal(0.6e-3, 0.06),
+        "E": lognormal(2.1e8, 0.04),
+        "fy": lognormal(330e3, 0.07),
+        "dead": normal(12, 1.2),
+        "snow_left": gumbel(10, 0.4),
+        "snow_right": gumbel(10, 0.4),
+        "hoist": lognormal(12, 0.3),
+        "uplift": gumbel(11, 0.35),
+        "model_error": lognormal(1, 0.06),
+    },
+    roof_truss,
     "model_error - max(utilisation)",
     vectorized=True,
 )

@@ -15,7 +15,7 @@ from surrel._util.arrays import Floats, Ints
 from surrel.formula.fields import Fields
 from surrel.models.arrays import Reducer
 from surrel.surrogates.envelope.columns import Blended, ColumnEnvelopes
-from surrel.surrogates.kriging.transformed import Columns
+from surrel.surrogates.kriging.columns import Columns
 from surrel.surrogates.kriging.trend_process import FOLDS, JACKKNIFE_WEIGHTS
 from surrel.surrogates.kriging.tuning import Tuner
 from surrel.surrogates.protocol import Observations

@@ -33,6 +33,7 @@ class Observations:
     probes: Floats = field(default_factory=lambda: np.empty((0, 0)))  # points of the limit state
     operands: Mapping[str, Any] = field(default_factory=dict)  # the arrays, by name
     influence: float = 1.0  # this learner's weight in a stack
+    may_collapse: bool = False  # some other run did
 
     def with_probes(self, predict: Field) -> "Observations":
         """The runs and the probes, with a surrogate's predictions as the probes' values."""

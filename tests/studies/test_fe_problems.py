@@ -62,6 +62,31 @@ def test_the_uncracked_concrete_column_follows_the_secant_formula():
     assert abs(found["sway"]) == pytest.approx(exact, rel=0.02)
 
 
+def test_the_arch_on_rigid_abutments_has_the_thrust_of_a_parabola():
+    light = {"skew": 0.0, "abutment": 1e12, "dead": 0.01, "snow": 0.0, "drifted": 0.0}
+    found = responses("arch", rise=2.0, depth=0.002, E=2e14, fy=1.0, **light)
+    assert found["utilisation"][4] == pytest.approx(0.01 * 20**2 / 8 / 2 / 6e-3, rel=0.02)
+
+
+def test_the_quay_wall_above_its_anchor_is_a_cantilever():
+    found = responses("quay_wall", surcharge=30.0, friction=30.0)
+    assert abs(found["moment"][1]) == pytest.approx(30 / 3 / 2)
+
+
+def test_the_footing_collapses_at_the_capacity_from_the_tabulated_factors():
+    upright = {"Q": 0.0, "H": 0.0, "friction": 30.0, "cohesion": 10.0, "weight": 18.0}
+    capacity = 2 * (10 * 30.14 + 18 * 18.40 + 18 * 20.09)
+    responses("footing", G=0.999 * capacity, **upright)
+    with pytest.raises(surrel.Collapse):
+        responses("footing", G=1.001 * capacity, **upright)
+
+
+def test_the_roof_truss_has_the_chord_force_of_its_statics():
+    bare = dict.fromkeys(("snow_left", "snow_right", "hoist", "uplift"), 0.0)
+    found = responses("roof_truss", dead=10.0, A_bottom=1e-3, fy=1e5, **bare)
+    assert found["utilisation"][2] == pytest.approx((25 * 6 - 10 * 3) / 1.8 / 1e-3 / 1e5)
+
+
 def test_a_circle_under_level_ground_has_the_moments_of_a_strip_load():
     resisting, weight, surcharge = ground.slip_circle(30.0, 10.0, 2.0)
     assert resisting.sum() == pytest.approx(8**2 * 2 * math.acos(0.5), rel=0.01)
@@ -98,9 +123,10 @@ def test_the_truths_and_surrel_see_the_same_problem(problem):
 
 
 def test_importance_sampling_finds_both_of_two_regions():
-    found = importance_sampling(
-        lambda u: np.minimum(3.5 - u[:, 0], 3.7 + u[:, 0]), 10, np.random.default_rng(0)
-    )
+    def margins(u):
+        return np.minimum(3.5 - u[:, 0], 3.7 + u[:, 0])
+
+    found = importance_sampling(margins, 10, np.random.default_rng(0), cheap=False)
     assert found["pf"] == pytest.approx(ndtr(-3.5) + ndtr(-3.7), rel=3 * found["cov"])
 
 

@@ -10,7 +10,7 @@ from surrel.surrogates.envelope.basis import Basis
 from surrel.surrogates.envelope.columns import ColumnEnvelopes
 from surrel.surrogates.envelope.learner import ResponseEnvelope
 from surrel.surrogates.envelope.search import Search
-from surrel.surrogates.kriging.transformed import Columns
+from surrel.surrogates.kriging.columns import Columns
 from surrel.surrogates.kriging.tuning import Tuner
 from surrel.surrogates.protocol import Observations
 from surrel.variables.inputs import Inputs

@@ -4,11 +4,12 @@ import copy
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import NamedTuple
 
 from surrel._util.arrays import Floats
+from surrel.models.system import System
 from surrel.reliability.active_learning import learning_functions
 from surrel.reliability.active_learning.exploration import (
     EXACT,
@@ -69,7 +70,14 @@ class Planner:
     def __init__(self, task: Task) -> None:
         self._task = task
         self._choose_on_surface = getattr(learning_functions, task.options.kind.learning_function)
-        self.exploration = Exploration(task.inputs.dimension, task.loop)
+        settings, system = task.loop, task.system
+        if isinstance(system, System) and any(map(system.is_extreme, system.responses)):
+            quiet = min(settings.quiet_explorations_with_arrays, settings.most_quiet_explorations)
+            settings = replace(settings, most_quiet_explorations=quiet, most_wide_runs=0)
+        self._most_wide = min(
+            settings.most_wide_runs, _WIDE_PER_VARIABLE * (task.inputs.dimension - 2)
+        )
+        self.exploration = Exploration(task.inputs.dimension, settings)
         self.purposes: list[Purpose] = []
         self._modes, self._last_error = TouchedModes(), 1.0
         self._passed: Counter[Purpose] = Counter()  # in a row
@@ -172,8 +180,7 @@ class Planner:
 
     def _is_time_to_go_wide(self, purposes: list[Purpose]) -> bool:
         """Every second run, once the limit state is roughly known, unless the formula is exact."""
-        task, made = self._task, len(purposes)
-        most = min(task.loop.most_wide_runs, _WIDE_PER_VARIABLE * (task.inputs.dimension - 2))
+        made, most = len(purposes), self._most_wide
         due = made >= _RUNS_BEFORE_WIDE and made % 2 == 0 and purposes.count(Purpose.WIDE) < most
         return due and not abs(self._last_error) < EXACT
 

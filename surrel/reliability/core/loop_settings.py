@@ -28,6 +28,8 @@ class LoopSettings:
     # One run in so many explores. Convergence needs up to so many of them without a surprise.
     explore_every: int = 7
     most_quiet_explorations: int = 8
+    # Arrays show the members that do not govern, so fewer suffice, and no run goes wide.
+    quiet_explorations_with_arrays: int = 3
     # Runs on the limit state with the minor variables far out look for a neighbouring mode.
     most_wide_runs: int = 12
     # Runs in gaps of the design look for pockets of failure.

@@ -178,7 +178,8 @@ class Runs:
     def observations(self, y: Floats, weight: Floats, pf: float) -> Observations:
         reach = np.clip(_REACH_BEYOND_BETA - ndtri(pf), _LEAST_REACH, _MOST_REACH)
         hull = np.vstack([self.x, self._task.inputs.box(float(reach))])
-        return Observations(self.x, y, weight, np.array([hull.min(axis=0), hull.max(axis=0)]))
+        box = np.array([hull.min(axis=0), hull.max(axis=0)])
+        return Observations(self.x, y, weight, box, may_collapse=bool(self._collapsed.any()))
 
 
 def smooth_part(fitted: Fitted) -> Fitted:

@@ -9,7 +9,7 @@ from surrel._util.arrays import Floats, Ints
 from surrel.surrogates.envelope.basis import Basis
 from surrel.surrogates.envelope.model import Data, Envelope, Envelopes
 from surrel.surrogates.envelope.search import Search
-from surrel.surrogates.kriging.transformed import Columns
+from surrel.surrogates.kriging.columns import Columns
 from surrel.surrogates.kriging.trend_process import FOLDS, JACKKNIFE_WEIGHTS
 from surrel.surrogates.protocol import Observations
 from surrel.surrogates.scaling import response_scale

@@ -64,50 +64,56 @@ class Posterior:
         self._inputs, self._x, self._y, self._spread = inputs, observations.x, y, Spread.of(y)
         self._remoteness = remoteness_of(observations.weight)
         table = np.vstack([_SHARED, np.repeat(_DEPARTURES, self._x.shape[1], axis=0)])
-        self.prior_mean, self._steps, self._bounds = table[:, 0], table[:, 4], table[:, 2:4]
+        self.prior_mean, self.steps = table[:, 0], table[:, 4]
+        self.bounds_in_steps = table[:, 2:4] / self.steps[:, None]
         # The columns are far from independent, so together they count as the root of their number.
         self._prior_precision = y.shape[1] ** -0.5 / table[:, 1] ** 2
 
     def maximised(self, start: Floats, origin: Origin, evaluations: int) -> Tuning:
         def in_steps(steps: Floats) -> tuple[float, Floats]:
-            misfit, gradient = self.misfit(steps * self._steps, origin)
-            return misfit, gradient * self._steps
+            misfit, gradient = self.misfit(steps * self.steps, origin)
+            return misfit, gradient * self.steps
 
         found = minimize(
             in_steps,
-            start / self._steps,
+            start / self.steps,
             jac=True,
-            bounds=self._bounds / self._steps[:, None],
+            bounds=self.bounds_in_steps,
             options={"maxfun": evaluations, "ftol": 1e-6},
         )
-        vector = found.x * self._steps
-        return Tuning(vector, origin, *self._kernel(vector), float(found.fun))
+        vector = found.x * self.steps
+        return Tuning(vector, origin, *self.kernel(vector), float(found.fun))
 
-    def _kernel(self, vector: Floats) -> tuple[InputScale, Kernel]:
+    def kernel(self, vector: Floats) -> tuple[InputScale, Kernel]:
         rates, slopes, powers = vector[:_NUGGET, None] + vector[_OWN:].reshape(3, -1)
         rates -= 0.5 * math.log(len(rates))
         inputs = replace(self._inputs, powers=powers)
         parameters = Parameters(rates, rates + slopes, vector[_NUGGET], vector[_FAR_NOISE])
         return inputs, Kernel(parameters, Design(inputs(self._x), self._remoteness))
 
-    def misfit(self, vector: Floats, origin: Origin) -> tuple[float, Floats]:
-        """Minus the log posterior, and its gradient."""
-        (inputs, kernel), y = self._kernel(vector), self._y
-        scale = _scale(self._spread, origin, vector)
-        t, jacobian = scale.forward(y), scale.log_jacobian(y)
+    def of_values(self, vector: Floats, t: Floats) -> tuple[float, Floats, Floats]:
+        """Minus the log posterior for values on their scale, and its gradients by both."""
+        inputs, kernel = self.kernel(vector)
         misfit, by, by_z, by_t = kernel.misfit_and_gradients(t)
         moved = replace(inputs, powers=inputs.powers + _DIFFERENCE)(self._x) - kernel.design.z
         by_powers = np.einsum("ij,ij->j", by_z, moved) / _DIFFERENCE
         own = np.array([by.rates + by.slopes, by.slopes, by_powers])
         gradient = np.concatenate([own.sum(axis=1), [by.nugget, by.far_noise, 0, 0], own.ravel()])
+        pull = self._prior_precision * (vector - self.prior_mean)
+        return misfit + 0.5 * pull @ (vector - self.prior_mean), gradient + pull, by_t
+
+    def misfit(self, vector: Floats, origin: Origin) -> tuple[float, Floats]:
+        """Minus the log posterior, and its gradient."""
+        scale, y = _scale(self._spread, origin, vector), self._y
+        t, jacobian = scale.forward(y), scale.log_jacobian(y)
+        misfit, gradient, by_t = self.of_values(vector, t)
         for index in (_POWER,) if origin is Origin.ZERO else (_POWER, _GAP):
             nearby = vector.copy()
             nearby[index] += _DIFFERENCE
             scale = _scale(self._spread, origin, nearby)
             change = np.vdot(by_t, scale.forward(y) - t) - scale.log_jacobian(y) + jacobian
-            gradient[index] = change / _DIFFERENCE
-        pull = self._prior_precision * (vector - self.prior_mean)
-        return misfit - jacobian + 0.5 * pull @ (vector - self.prior_mean), gradient + pull
+            gradient[index] += change / _DIFFERENCE
+        return misfit - jacobian, gradient
 
 
 class Tuner:
