@@ -66,8 +66,7 @@ class Mixture:
     failures beyond a smooth limit state are.
     """
 
-    def __init__(self, failures: Array, weights: Array, rng: Generator) -> None:
-        count = max(CENTRES, failures.shape[1] // 3)
+    def __init__(self, failures: Array, weights: Array, count: int, rng: Generator) -> None:
         centres, _ = kmeans2(failures, count, minit="++", seed=rng)
         masses = np.ones(count)
         for _ in range(30):  # expectation-maximisation, which merges the centres of one region
@@ -134,12 +133,13 @@ def importance_sampling(
 ) -> dict[str, Any]:
     search = monte_carlo if cheap else subset_simulation
     _, failures = search(margins, dimension, rng)
-    mixture, batches = Mixture(failures, np.ones(len(failures)), rng), []
+    centres = max(3 * CENTRES if cheap else CENTRES, dimension // 3)
+    mixture, batches = Mixture(failures, np.ones(len(failures)), centres, rng), []
     for _ in range(ADAPTATIONS):
         u = mixture.draw(10 * BATCH if cheap else BATCH, rng)
         batches.append((u, margins(u) <= 0, mixture.weights(u)))
         u, failed, weights = map(np.concatenate, zip(*batches, strict=True))
-        mixture = Mixture(u[failed], weights[failed], rng)
+        mixture = Mixture(u[failed], weights[failed], centres, rng)
     found = estimate(margins, mixture, None if cheap else classifier(u, failed), rng)
     # A region that the mixture missed would show as heavy weights at these independent failures.
     pf, failures = search(margins, dimension, rng)

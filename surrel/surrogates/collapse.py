@@ -157,8 +157,9 @@ class CollapseClassifier:
         scores = np.array([fit.score for fit in fits])
         shares = softmax(_TEMPER * scores)
         # Each prior's margin is put on the scale of g.
+        size = _size(g)
         units = [
-            prior * _size(g) / _size(design @ (prior * fit.mean))
+            prior * size / _size(design @ (prior * fit.mean))
             for prior, fit in zip(priors, fits, strict=True)
         ]
         columns = [shares @ [unit * fit.mean for unit, fit in zip(units, fits, strict=True)]]

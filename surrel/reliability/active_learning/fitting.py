@@ -1,6 +1,5 @@
 """Fit a surrogate to each response, with the runs weighted by what they say about Pf."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -13,7 +12,7 @@ from surrel.models.system import System
 from surrel.reliability.active_learning.exploration import contradictions
 from surrel.reliability.active_learning.initial_design import design_size
 from surrel.reliability.core.task import Task
-from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate, gradients_at
+from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate, gradients_at, typical_radius
 from surrel.reliability.surrogate_pf.training_runs import Runs
 from surrel.surrogates.collapse import CollapseClassifier, WithCollapse
 from surrel.surrogates.envelope.basis import DIMENSIONS
@@ -65,9 +64,9 @@ class Fitter:
     def fit(self, runs: Runs, last: SurrogateEstimate | None) -> Fitted:
         """Runs count most where they are near the limit state and not improbably far out."""
         pf, beta = (last.pf, last.beta) if last and last.has_surface else _FIRST_GUESS
-        typical_radius = math.sqrt(runs.u.shape[1] + beta**2)
         radii = np.linalg.norm(runs.u[runs.has_value], axis=1)
-        weights = self._nearness(runs) / (1.0 + np.maximum(radii - typical_radius - 0.5, 0.0) ** 2)
+        beyond = radii - typical_radius(runs.u.shape[1], beta) - 0.5
+        weights = self._nearness(runs) / (1.0 + np.maximum(beyond, 0.0) ** 2)
         if last:
             weights[:, contradictions(last, runs)[runs.has_value]] **= 0.5
         common = runs.observations(runs.responses[0], weights[0], pf)

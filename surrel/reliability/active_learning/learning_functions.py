@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 from surrel._util.arrays import Floats
-from surrel.reliability.surrogate_pf.estimate import Local, SurrogateEstimate
+from surrel.reliability.surrogate_pf.estimate import Local, SurrogateEstimate, typical_radius
 from surrel.reliability.surrogate_pf.training_runs import Runs
 from surrel.sampling.importance import resample
 from surrel.sampling.metropolis import adaptive_metropolis
@@ -76,17 +76,21 @@ def deep_point(estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
 def collapse_point(
     estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
 ) -> Floats | None:
-    """A likely point on the limit state that is predicted to stand, but nearly collapses.
+    """A likely point, just on the safe side of the limit state, that nearly collapses.
 
     A few collapses show on which side their boundary lies, but not whether it cuts the limit state.
+    Right on the limit state, a limit point that lies close behind it would fail the test for ever.
     """
     if not isinstance(estimate.fitted, WithCollapse):
         return None
     u = surface_sample(estimate, runs, False, rng)
-    u = u[runs.failed().allowed(u) & ~estimate.collapse_governs(u)]
-    if not len(u):
+    smooth, boundary = estimate.margins_with_collapse(u)
+    wanted = runs.failed().allowed(u) & (smooth <= boundary)
+    if not wanted.any():
         return None
-    return np.asarray(u[np.argsort(estimate.collapse_margin(u))[int(_NEARER_COLLAPSE * len(u))]])
+    point = u[wanted][np.argsort(boundary[wanted])[int(_NEARER_COLLAPSE * wanted.sum())]][None]
+    distance, normal = estimate.linearised(point)
+    return (point + np.clip(distance - estimate.band, -2.0 * estimate.band, 0.0) * normal)[0]
 
 
 def lowest_u(
@@ -185,7 +189,7 @@ def point_of_disagreement(
     nearness = 1.0 / (1.0 + (local.distance / (2.0 * estimate.band + uncertainty)) ** 2)
     merit = uncertainty * nearness * cdist(candidates, runs.u).min(axis=1)
     # A chain that starts beside a pole of the surrogate can flee to a place of no probability.
-    usual = np.sqrt(candidates.shape[1] + estimate.beta**2) + _FARTHEST_BEYOND_USUAL
+    usual = typical_radius(candidates.shape[1], estimate.beta) + _FARTHEST_BEYOND_USUAL
     merit *= np.exp(-4.0 * np.maximum(np.linalg.norm(candidates, axis=1) - usual, 0.0))
     return np.asarray(
         candidates[np.argmax(merit * np.where(runs.failed().allowed(candidates), 1.0, 1e-9))]

@@ -100,7 +100,7 @@ class Loop:
             # Our matrices are small, and BLAS threads would only fight ours. The model keeps them.
             with blas.limit(limits=1, user_api="blas"):
                 last, estimate = estimate, self._estimate(estimate)
-                self._note_change(estimate, last or estimate)
+                self._planner.note_refit(estimate, last or estimate)
                 review = self._review(estimate)
                 step = self._decide(review) if estimate.pf else self._decide_without_failure(review)
                 batch = [] if step.stop else self._plan(review)
@@ -130,12 +130,6 @@ class Loop:
                 return estimate
         self._sample_age = 0
         return SurrogateEstimate(fitted, task.inputs, self._seed)
-
-    def _note_change(self, estimate: SurrogateEstimate, last: SurrogateEstimate) -> None:
-        if Purpose.LAST_DISAGREEMENT in self._planner.purposes:
-            change = estimate.pf - estimate.pf_of(last.fitted)
-            if abs(change) > self._task.tolerance * estimate.pf:
-                self._planner.note_moved_pf()
 
     def _review(self, estimate: SurrogateEstimate) -> _Review:
         runs, task, exploration = self._runs, self._task, self._planner.exploration

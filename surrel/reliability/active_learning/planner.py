@@ -105,9 +105,12 @@ class Planner:
                 return Planned(point, purpose)
         return None
 
-    def note_moved_pf(self) -> None:
+    def note_refit(self, estimate: SurrogateEstimate, last: SurrogateEstimate) -> None:
         """The runs that tested the last fit say nothing about what this one has changed."""
-        self._passed[Purpose.LAST_DISAGREEMENT] = 0
+        if self._passed[Purpose.LAST_DISAGREEMENT]:
+            change = estimate.pf - estimate.pf_of(last.fitted)
+            if abs(change) > self._task.tolerance * estimate.pf:
+                self._passed[Purpose.LAST_DISAGREEMENT] = 0
 
     def plan(
         self, estimate: SurrogateEstimate, runs: Runs, leads: Leads, explore_now: bool, size: int

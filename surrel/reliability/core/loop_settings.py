@@ -48,10 +48,10 @@ class LoopSettings:
     # The interval must be within the tolerance on this many steps in a row.
     settled_steps: int = 2
     # The multiple of each source of error in a 95% half-width. docs/learning.md gives the reasons.
-    bias_factor: float = 1.2
-    spread_factor: float = 0.95
+    bias_factor: float = 0.8
+    spread_factor: float = 0.6
     noise_factor: float = 2.1
-    collapse_factor: float = 1.7
+    collapse_factor: float = 1.9
     jump_factor: float = 1.0
     # The member with the highest Pf counts for at most this multiple of all the others.
     most_dissent: float = 1.5

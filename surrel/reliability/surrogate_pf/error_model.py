@@ -20,13 +20,13 @@ SAMPLING_SHARE = 0.04
 LEAST_UNCERTAINTY = 0.1
 # A half-width is raised by this factor, up to this share of the tolerance.
 _LUCK, _LUCK_SHARE = 3.0, 0.85
-# The error level is the lowest upper bound, at this confidence, over these numbers of recent runs.
-_WINDOWS, _CONFIDENCE = (8, 16, 32), 0.9
-# A window's variance is raised in proportion once there are over this many times as many errors.
-_LOOKS = 3
+# Fewer errors than this give the error level only as a bound at this confidence.
+_FEW, _CONFIDENCE_OF_FEW = 8, 0.999
+# An error's weight falls by 1 / e over this share of all the errors, or over this many of them.
+_MEMORY, _LEAST_MEMORY = 0.2, 4.0
 # A run stands for its share of the limit state, so one large miss can change Pf only so much. It
 # counts as at most this change of log Pf, or this multiple of the median miss.
-_LARGEST_EFFECT, _LARGEST_OVER_MEDIAN = 0.8, 3.5
+_LARGEST_EFFECT, _LARGEST_OVER_MEDIAN = 1.2, 3.5
 # Points of disagreement are hard on purpose, so their errors count for less than a typical point's.
 _DISAGREEMENT_SHARE = 0.6
 # A few predictions in a row that would each move Pf by less than this show an exact formula.
@@ -38,7 +38,9 @@ _NOTHING_KNOWN = 100.0
 _UNMEASURED = 0.5
 # The boundary of collapse is off by this many standard deviations over its number of runs.
 _BOUNDARY_ERROR = 0.45
-_LARGEST_CORRECTION = 0.05
+# Log Pf rises by this share of the errors' squared effect, where pure noise would give a half, and
+# by this multiple of the rise among the boundary's members, which lie too close together.
+_CONVEXITY, _BOUNDARY_RISE, _LARGEST_CORRECTION = 0.38, 2.5, 0.15
 # Learning has stalled if the later half of the errors keeps this share of the earlier half's size.
 _STALL_SHARE, _STALL_WINDOW, _LEAST_STALL_WINDOW = 0.7, 80, 16
 
@@ -91,45 +93,45 @@ class ErrorModel:
         `measured` holds the points of the errors that were recorded on the limit state.
         """
         streak = len(self._exact_streak)
-        if streak >= _EXACT_RUNS or 0 < len(measured) < _WINDOWS[0]:
+        if streak >= _EXACT_RUNS or 0 < len(measured) < _FEW:
             few = np.array(measured[-streak:] if streak >= _EXACT_RUNS else measured)
             self._few_suffice = estimate.share_of_modes_at(few) >= _LEAST_SHARE_TESTED
 
     def error_level(self, sensitivity: float) -> float:
-        """An upper bound on the root-mean-square error on the limit state."""
+        """An upper bound on the standard deviation of the errors on the limit state."""
+        count = len(self._errors)
         if self._is_exact:
             return float(np.abs(self._exact_streak).max())
-        # Until the shortest window is full, a far stricter bound keeps the interval wide.
-        count, bounds = len(self._errors), [math.inf]
-        if count < _WINDOWS[0] and not self._few_suffice:
+        if count >= _FEW:
+            return self._recent_level(sensitivity) * math.sqrt(1.0 + _FEW / count)
+        if count < 2 or not self._few_suffice:
             return math.inf
-        confidence = _CONFIDENCE if count >= _WINDOWS[0] else 0.999
-        for size in {min(size, count) for size in _WINDOWS} - {0, 1}:
-            bounds.append(self._squares(size, sensitivity).sum() / chdtri(size, confidence))
-        return math.sqrt(min(bounds))
+        return math.sqrt(np.sum(self._sizes(sensitivity) ** 2) / chdtri(count, _CONFIDENCE_OF_FEW))
 
-    def _squares(self, size: int, sensitivity: float) -> Floats:
-        errors = np.abs(self._errors[-size:])
-        most = max(
-            _LARGEST_EFFECT / max(sensitivity, 1.0), _LARGEST_OVER_MEDIAN * np.median(errors)
-        )
-        # Over a long analysis, some short window will miss the rare large errors by luck.
-        return np.minimum(errors, most) ** 2 * max(
-            1.0, min(len(self._errors), _LOOKS * _WINDOWS[-1]) / (_LOOKS * size)
-        )
+    def _sizes(self, sensitivity: float) -> Floats:
+        sizes = np.abs(self._errors)
+        usual = np.median(sizes[-2 * _FEW :])
+        most = max(_LARGEST_EFFECT / max(sensitivity, 1.0), _LARGEST_OVER_MEDIAN * usual)
+        return np.minimum(sizes, most)
+
+    def _recent_level(self, sensitivity: float) -> float:
+        """From the mean size. Kinks make a few errors large, and those would rule a mean square."""
+        count = len(self._errors)
+        weights = np.exp(-np.arange(count)[::-1] / max(_MEMORY * count, _LEAST_MEMORY))
+        return math.sqrt(0.5 * math.pi) * np.average(self._sizes(sensitivity), weights=weights)
 
     def correction(self, estimate: SurrogateEstimate) -> float:
-        """The factor on Pf that puts it midway between no convexity and all of it.
+        """The factor on Pf for convexity: errors add more probability than they remove.
 
-        An uncertain boundary of collapse adds more to Pf than it removes, as its members show.
+        So does an uncertain boundary of collapse, as its members show.
         """
         if estimate.pf > 0.5:
             return 1.0
         boundary = _log_ratios(estimate)[_smooth_members(estimate) :]
-        rise = max(float(boundary.mean()), 0.0) if len(boundary) else 0.0
-        if not self._is_exact and len(self._errors) >= _WINDOWS[0]:
-            variance = min(self._squares(size, estimate.sensitivity).mean() for size in _WINDOWS)
-            rise += 0.25 * estimate.smooth_share * estimate.sensitivity**2 * variance
+        rise = _BOUNDARY_RISE * max(float(boundary.mean()), 0.0) if len(boundary) else 0.0
+        if not self._is_exact and len(self._errors) >= _FEW:
+            scatter = estimate.sensitivity * self._recent_level(estimate.sensitivity)
+            rise += _CONVEXITY * estimate.smooth_share * scatter**2
         return math.exp(min(rise, _LARGEST_CORRECTION))
 
     def has_stalled(self, for_long: bool) -> bool:

@@ -62,6 +62,11 @@ def gradients_at(g: Field, u: Floats, axes: Floats | None = None) -> tuple[Float
     return values[0], (values[1:] - values[0]).T / _STEP
 
 
+def typical_radius(d: int, beta: float) -> float:
+    """How far from the origin the points of a limit state lie."""
+    return math.sqrt(d + beta**2)
+
+
 class _Sample(NamedTuple):
     search: Search
     u: Floats
@@ -246,14 +251,15 @@ class SurrogateEstimate:
         near = self.weights**0.7 * (np.abs(g) < 1.5 * self.depth) * np.where(self._rarer, 1.0, 0.5)
         return self._x[rng.permutation(np.unique(resample(near, _SURFACE_POINTS, rng)))]
 
-    def collapse_margin(self, u: Floats) -> Floats:
+    def margins_with_collapse(self, u: Floats) -> tuple[Floats, Floats]:
+        """That of the responses, and that against collapse."""
         assert isinstance(self.fitted, WithCollapse)
-        return self.fitted.margins(self._inputs.to_physical(u))[1]
+        return self.fitted.margins(self._inputs.to_physical(u))
 
     def collapse_governs(self, u: Floats) -> Bools:
         if not isinstance(self.fitted, WithCollapse):
             return np.zeros(len(u), bool)
-        smooth, boundary = self.fitted.margins(self._inputs.to_physical(u))
+        smooth, boundary = self.margins_with_collapse(u)
         return boundary < smooth
 
     @cached_property
