@@ -113,7 +113,7 @@ def estimate(
         if chance:
             guess = chance(u)
             doubt = (np.sqrt(guess * (1 - guess)) + LEAST_DOUBT) * weights
-            share = np.clip(doubt / np.average(weights, weights=guess * weights), LEAST_SHARE, 1.0)
+            share = np.clip(doubt / np.percentile(weights[guess > 0.5], 85), LEAST_SHARE, 1.0)
         run = rng.random(len(u)) < share
         g = margins(u[run])
         guess[run] += ((g <= 0) - guess[run]) / share[run]

@@ -56,14 +56,14 @@ def test_a_steep_mode_gets_its_share_of_the_chains():
 def test_exact_runs_in_one_mode_do_not_vouch_for_another():
     estimate, errors, points = two_modes(3.3), ErrorModel(LoopSettings()), []
 
-    def level_after(point):
+    def level_with(point):
         points.append(np.array(point))
         errors.record(estimate, 0.0, on_surface=True, by_disagreement=False)
         errors.check_modes(estimate, points)
         return errors.error_level(estimate.sensitivity)
 
-    assert [level_after([3.0, 0.0, c]) for c in (-1.0, 0.0, 1.0)] == [np.inf] * 3
-    assert level_after([0.0, 3.3, 0.0]) == 0.0
+    assert [level_with([3.0, 0.0, c]) for c in (-1.0, 0.0, 1.0)] == [np.inf] * 3
+    assert level_with([0.0, 3.3, 0.0]) == 0.0
 
 
 def test_a_far_failure_is_followed_to_its_design_point_until_runs_confirm_it():
@@ -86,12 +86,26 @@ def test_sampling_stays_precise_in_three_hundred_variables():
     assert rough.value == pytest.approx(norm.sf(3.5), abs=4 * rough.standard_error)
 
 
-def test_a_lucky_window_late_in_an_analysis_does_not_hide_rare_large_errors():
+def level_after(history):
     estimate, errors = two_modes(3.3), ErrorModel(LoopSettings())
-    history = np.tile([0.2, *[0.03] * 11], 8)
     for error in history:
         errors.record(estimate, error, on_surface=True, by_disagreement=False)
-    assert errors.error_level(estimate.sensitivity) > np.sqrt(np.mean(history**2))
+    return errors.error_level(estimate.sensitivity)
+
+
+def test_the_error_level_of_normal_errors_is_their_standard_deviation():
+    # The weights leave 300 errors' worth, so the mean size has a standard error of 4.4%.
+    errors = np.random.default_rng(0).normal(0.0, 0.05, 800)
+    assert level_after(errors) == pytest.approx(0.05, rel=0.13)
+
+
+def test_a_lucky_streak_late_in_an_analysis_does_not_hide_rare_large_errors():
+    history = np.tile([0.2, *[0.03] * 11], 8)
+    assert level_after(history) > np.mean(history)
+
+
+def test_the_large_errors_of_the_first_fits_are_forgotten():
+    assert level_after([1.0] * 6 + [0.02] * 30) < 0.035
 
 
 def test_points_reach_the_limit_state_beside_a_pole():
@@ -117,6 +131,7 @@ def checks_before_stopping(estimate, model, kind, is_exact=False):
     """`model` gives g, or None for a collapse. The surrogate never learns from it."""
     rng, runs, made = np.random.default_rng(0), runs_at(estimate, [[0.0, 0.0, 0.0]]), []
     task = SimpleNamespace(inputs=INPUTS, options=checked_options(), loop=LoopSettings(), rng=rng)
+    task.system = None
     planner = Planner(task)
     planner.exploration.note(0.0 if is_exact else 0.1)
     while planned := planner.open_check(estimate, runs):

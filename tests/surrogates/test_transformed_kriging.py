@@ -1,5 +1,7 @@
 """Kriging on the scales that the likelihood chooses."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -70,3 +72,25 @@ def test_a_response_is_followed_close_to_collapse(response):
     fitted = [learner.fit(runs) for _ in range(3)][-1]
     x, g = margin(INPUTS.to_physical(rng.standard_normal((2000, 3))))
     assert np.percentile(np.abs(fitted.mean_prediction(x) - g), 95) < 0.02 * g.std()
+
+
+@pytest.mark.parametrize(
+    "response",
+    [lambda load: 1.0 - np.sqrt(1.0 - load), lambda load: 1.0 / (1.0 - load)],
+    ids=["limit point", "amplification"],
+)
+def test_a_collapse_is_followed_although_the_response_there_varies(response):
+    def deflection(x, least=0.0):
+        load = 150.0 * x[:, 0] / x[:, 1]
+        kept = (load > least) & (load < 0.97)
+        return x[kept], (1.0 + 0.15 * x[kept, 2]) * response(load[kept])
+
+    rng = np.random.default_rng(1)
+    runs = observed(*deflection(INPUTS.to_physical(1.5 * rng.standard_normal((50, 3)))))
+    x, w = deflection(INPUTS.to_physical(rng.standard_normal((2000, 3))), least=0.85)
+    errors = []
+    for may_collapse in (False, True):
+        learner = TransformedKriging(INPUTS)
+        fitted = [learner.fit(replace(runs, may_collapse=may_collapse)) for _ in range(3)][-1]
+        errors.append(np.mean(np.abs(fitted.mean_prediction(x) / w - 1.0)))
+    assert errors[1] < min(errors[0], 0.01)
