@@ -1,5 +1,7 @@
 """The runs that the learning loop starts from."""
 
+import math
+
 import numpy as np
 
 from surrel.reliability.core.task import Task
@@ -9,11 +11,11 @@ from surrel.sampling.design import wide_latin_hypercube
 
 def design_size(task: Task) -> int:
     """A whole number of batches, since a part of one takes as long."""
-    least, batch = (
-        max(task.loop.least_design, task.inputs.dimension + task.loop.design_beyond_dimension),
-        task.batch,
-    )
-    return -(-least // batch) * batch
+    settings = task.loop
+    least = max(settings.least_design, task.inputs.dimension + settings.design_beyond_dimension)
+    if task.approximations.formulas:
+        least = math.ceil(settings.design_share_with_hand_formula * least)
+    return -(-least // task.batch) * task.batch
 
 
 def run_first(task: Task, runs: Runs) -> None:

@@ -10,6 +10,8 @@ class LoopSettings:
     # The initial design has at least this many runs, and this many more than variables.
     least_design: int = 12
     design_beyond_dimension: int = 5
+    # A hand formula shows where the limit state lies, so the runs can go there sooner.
+    design_share_with_hand_formula: float = 0.5
     # A run whose |g| is this share of the initial design's median |g| has half the weight.
     weight_scale: float = 0.3
     # `mggp` weighs kriging beside its formulas, and every method the elements of an array.
@@ -48,8 +50,8 @@ class LoopSettings:
     # The interval must be within the tolerance on this many steps in a row.
     settled_steps: int = 2
     # The multiple of each source of error in a 95% half-width. docs/learning.md gives the reasons.
-    bias_factor: float = 0.8
-    spread_factor: float = 0.6
+    bias_factor: float = 0.9
+    spread_factor: float = 0.8
     noise_factor: float = 2.1
     collapse_factor: float = 1.9
     jump_factor: float = 1.0
