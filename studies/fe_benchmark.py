@@ -31,8 +31,8 @@ TOLERANCE = 0.05  # the default that every analysis here is run with
 TARGET_GAP = 0.4  # the target beta is this far above the truth for odd seeds, and below for even
 SETTINGS = ("form", "method", "until", "approximation")
 HEADER = (
-    "Problem", "Runs", "Calls", "Converged", "Covered", "With the truth's error", "Error", "Worst",
-    "Wrong verdicts", "Own s", "Ratio of calls",
+    "Problem", "Runs", "Calls", "Converged", "Covered", "Error", "Worst", "Wrong verdicts", "Own s",
+    "Ratio of calls",
 )  # fmt: skip
 
 Entry = dict[str, Any]
@@ -40,8 +40,8 @@ Runs = dict[tuple[str, int], Entry]  # by problem and seed
 
 
 @cache
-def truth(name: str, key: str = "pf") -> float:
-    return json.loads(TRUTHS.read_text())[name][key]
+def truth(name: str) -> float:
+    return json.loads(TRUTHS.read_text())[name]["pf"]
 
 
 def digest(content: bytes) -> str:
@@ -150,13 +150,9 @@ def error(run: Entry) -> float:
     return abs((run["pf"] or 0.0) / truth(run["problem"]) - 1)
 
 
-def covered(run: Entry, allowance: float = 0.0) -> bool:
-    """The interval is widened, in quadrature, by `allowance` standard errors of the truth."""
-    if not run["interval"]:
-        return False
-    pf, (low, high), true = run["pf"], run["interval"], truth(run["problem"])
-    margin = allowance * truth(run["problem"], "cov") * true
-    return pf - np.hypot(pf - low, margin) <= true <= pf + np.hypot(high - pf, margin)
+def covered(run: Entry) -> bool:
+    low, high = run["interval"] or (1.0, 0.0)
+    return low <= truth(run["problem"]) <= high
 
 
 def cells(runs: Runs, other: Runs) -> list[object]:
@@ -173,7 +169,6 @@ def cells(runs: Runs, other: Runs) -> list[object]:
         f"{calls:g}",
         f"{len(sure)} ({len(sure) / len(runs):.0%})",
         f"{sum(map(covered, sure))}/{len(sure)}",
-        f"{sum(covered(run, 1.96) for run in sure)}/{len(sure)}",
         f"{typical:.1%}",
         f"{max(map(error, sure)):.1%}" if sure else "",
         f"{wrong}/{len(with_verdict)}" if with_verdict else "",
@@ -243,13 +238,25 @@ def report_baselines(label: str, runs: Runs, baselines: dict[str, Runs]) -> None
             print(f"  {np.exp(np.mean(np.log(values))):.2f} on the {len(values)} problems {which}")
 
 
-def arguments() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(description=__doc__)
+def parser_of_jobs(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
     add = parser.add_argument
     add("label", help="the name of this set of runs, and of its log")
     add("--half", choices=["tuning", "held-out", "both"], default="tuning")
     add("--problems", nargs="+", choices=PROBLEMS, metavar="NAME", help="instead of a half")
     add("--seeds", nargs="+", type=int, default=[1, 2, 3, 4, 5])
+    add("--logs", type=Path, default=Path("fe_benchmark_results"), help="the folder of the logs")
+    return parser
+
+
+def jobs_of(options: argparse.Namespace) -> list[tuple[str, int]]:
+    names = options.problems or [n for n, p in PROBLEMS.items() if options.half in (p.half, "both")]
+    return [(name, seed) for seed in options.seeds for name in names]
+
+
+def arguments() -> argparse.Namespace:
+    parser = parser_of_jobs(__doc__)
+    add = parser.add_argument
     add("--form", choices=["black-box", "declared"], default="black-box")
     add("--method", default="mggp")
     add("--until", choices=["tolerance", "verdict"], default="tolerance")
@@ -257,7 +264,6 @@ def arguments() -> argparse.Namespace:
     add("--against", metavar="LABEL", help="for the geometric mean of the ratio of calls")
     add("--baselines", nargs="+", default=[], metavar="LABEL", help="for the ratio to the best")
     add("--report", action="store_true", help="run nothing, and show the label's latest runs")
-    add("--logs", type=Path, default=Path("fe_benchmark_results"), help="the folder of the logs")
     return parser.parse_args()
 
 
@@ -272,8 +278,7 @@ def main() -> None:
     ):
         if wanted and not file.exists():
             sys.exit(f"{file} does not exist. Run that label first, or check --logs.")
-    names = options.problems or [n for n, p in PROBLEMS.items() if options.half in (p.half, "both")]
-    jobs = [(name, seed) for seed in options.seeds for name in names]
+    jobs = jobs_of(options)
     if options.report:
         known = logged(log)
     else:

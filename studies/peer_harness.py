@@ -3,15 +3,13 @@
 Their logs have the format of fe_benchmark.py, whose --baselines can then name the label.
 """
 
-import argparse
 import time
 import warnings
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
-from pathlib import Path
 
 import numpy as np
-from fe_benchmark import Entry, complete, report
+from fe_benchmark import Entry, complete, jobs_of, parser_of_jobs, report
 from fe_problems import PROBLEMS
 from fe_problems.record import Array
 from threadpoolctl import threadpool_limits
@@ -64,17 +62,10 @@ def run_peer(
         except RuntimeError as error:  # the peer's search or fit gave up
             return box.entry(0.0, (), False, str(error))
 
-    parser = argparse.ArgumentParser(description=description)
-    add = parser.add_argument
-    add("label", help="the name of this set of runs, and of its log")
-    add("--half", choices=["tuning", "held-out", "both"], default="tuning")
-    add("--problems", nargs="+", choices=PROBLEMS, metavar="NAME", help="instead of a half")
-    add("--seeds", nargs="+", type=int, default=[1, 2, 3, 4, 5])
-    add("--method", choices=methods, default=methods[0])
-    add("--logs", type=Path, default=Path("fe_benchmark_results"), help="the folder of the logs")
+    parser = parser_of_jobs(description)
+    parser.add_argument("--method", choices=methods, default=methods[0])
     options = parser.parse_args()
-    names = options.problems or [n for n, p in PROBLEMS.items() if options.half in (p.half, "both")]
-    jobs = [(name, seed) for seed in options.seeds for name in names]
+    jobs = jobs_of(options)
     code = f"{package} {version(package)}"
     settings = {"form": "black-box", "method": options.method, "code": code}
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):

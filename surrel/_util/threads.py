@@ -1,7 +1,7 @@
 """Run independent jobs on threads. Each job owns its random stream, so results never vary."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
@@ -26,13 +26,27 @@ def checked_threads(given: object) -> int:
 
 
 def thread_map(
-    job: Callable[[Item], Outcome], items: Sequence[Item], threads: int
+    job: Callable[[Item], Outcome],
+    items: Sequence[Item],
+    threads: int,
+    on_wait: Callable[[], None] = lambda: None,
 ) -> list[Outcome]:
-    """Apply `job` to every item, and return the outcomes in the items' order."""
+    """Apply `job` to every item, and return the outcomes in the items' order.
+
+    The calling thread runs `on_wait` before it waits for each outcome.
+    """
+
+    def collected(outcomes: Iterator[Outcome]) -> list[Outcome]:
+        found = []
+        for _ in items:
+            on_wait()
+            found.append(next(outcomes))
+        return found
+
     if threads == 1 or len(items) <= 1:
-        return [job(item) for item in items]
+        return collected(map(job, items))
     pool = ThreadPoolExecutor(min(threads, len(items)))
     try:
-        return list(pool.map(job, items))
+        return collected(pool.map(job, items))
     finally:
         pool.shutdown(cancel_futures=True)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from surrel._util.arrays import Floats, Ints
+from surrel._util.threads import thread_map
 from surrel.formula.parser import Formula
 from surrel.laws.exact import exact_law, noise_floor, noisy_power_law, printed_step
 from surrel.laws.least_squares import Rows
@@ -104,12 +105,13 @@ def _evolved(
 
     The folds make one choice together: between each search's best formula and its shorter one.
     """
+    from surrel.mggp.archipelago import load_kernels
     from surrel.mggp.regressor import MGGPRegressor, model_of  # scikit-learn is slow to import
 
-    def searched(rows: Ints) -> tuple[list["FrontModel"], list["FrontModel"]]:
-        on_fit()
+    def searched(left_out: int) -> tuple[list["FrontModel"], list["FrontModel"]]:
+        rows, each = np.flatnonzero(folds != left_out), -(-threads // len(seeds))
         regressor = MGGPRegressor(
-            validation_fraction=0.0, random_state=int(rng.integers(2**31)), n_jobs=threads
+            validation_fraction=0.0, random_state=seeds[left_out], n_jobs=each
         )
         front = regressor.set_params(feature_names=names).fit(x[rows], y[rows]).front_
         # Terms beyond the first formula that matches the printed digits only fit their rounding.
@@ -121,14 +123,16 @@ def _evolved(
     spread, box = response_scale(y)[1], np.array([x.min(axis=0), x.max(axis=0)])
     step = np.maximum(printed_step(y), _FINEST * spread)
     unseen, texts = np.empty((2, len(y))), np.empty((2, FOLDS), object)
-    for fold in range(FOLDS):
+    seeds = [int(rng.integers(2**31)) for _ in range(FOLDS + 1)]  # the last leaves no fold out
+    load_kernels()
+    *by_fold, fronts = thread_map(searched, range(len(seeds)), threads, on_fit)
+    for fold, both in enumerate(by_fold):
         held_out = folds == fold
-        for kind, found in enumerate(searched(np.flatnonzero(~held_out))):
+        for kind, found in enumerate(both):
             texts[kind, fold] = text = exact_text(model_of(found[-1]), names)
             unseen[kind, held_out] = values_of(Formula(text, names), names, x[held_out], box)
     best, shorter = np.linalg.norm(unseen - y, axis=1)
     kind = int(shorter <= _AS_GOOD * best)
-    fronts = searched(np.arange(len(y)))
     chosen, others = fronts[kind][-1], tuple((1.0 / FOLDS, text) for text in texts[kind])
     formula = chosen.rounded_formula(max(_ROUNDING * chosen.rmse / spread, _FINEST))
     front = [(model.size, model.rmse) for model in fronts[0]]

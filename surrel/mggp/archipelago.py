@@ -25,7 +25,7 @@ def train_islands(
     Each restart is a small fresh population whose best model joins an island. A new structure
     needs several steps to pay off, and would not survive them in a mature population.
     """
-    _load_kernels()
+    load_kernels()
     starts = starting_models(training.data, islands[0].rules)
     settings = replace(
         islands[0].settings, population_size=_NURSERY_SIZE, tournament_size=_NURSERY_TOURNAMENT
@@ -50,7 +50,7 @@ def train_islands(
 
 
 @cache
-def _load_kernels() -> None:
+def load_kernels() -> None:
     """Compile on the calling thread, since Ctrl-C cannot interrupt any other."""
     x, ends = np.ones((1, 1)), np.ones(1)
     training = training_set(x, ends, ends, np.ones((2, 2)), ends, ends)

@@ -5,7 +5,7 @@ finds the few elements that can govern. Only those are predicted in the sampling
 also by an envelope of its own.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -69,14 +69,17 @@ class FittedElements:
 
 class Elements:
     def __init__(
-        self, inputs: Inputs, reducer: Reducer, fields: Fields, rng: np.random.Generator | None
+        self,
+        inputs: Inputs,
+        reducer: Reducer,
+        fields: Fields,
+        envelopes: Callable[[], ColumnEnvelopes] | None = None,
     ) -> None:
-        """`rng` serves the search for envelopes. Without it, there is only kriging."""
         self._inputs, self._reducer = inputs, reducer
         self._fields = {name: f for name, f in fields.items() if name in reducer.argument.names}
         learnt = sorted(reducer.argument.names - {*inputs.names, *inputs.constants, *fields})
         self._tuners = {name: Tuner(inputs) for name in learnt}
-        self._envelopes = {name: ColumnEnvelopes(inputs, rng) for name in learnt} if rng else {}
+        self._envelopes = {name: envelopes() for name in learnt} if envelopes else {}
 
     def fit(self, observations: Observations) -> FittedElements:
         operands = {name: observations.operands[name] for name in self._tuners}

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from surrel._util.arrays import Field, Floats
+from surrel._util.arrays import Field, Floats, Ints
 from surrel.variables.inputs import Inputs
 
 _PROBES_FITTED = 120
@@ -87,6 +87,13 @@ class Fitted(Protocol):
 
     def fields(self, x: Floats) -> Floats:
         """The consensus in row 0, and then each member."""
+
+
+@runtime_checkable
+class ByElement(Protocol):
+    """A surrogate of an array's min or max that knows the elements."""
+
+    def governing(self, x: Floats) -> Ints: ...
 
 
 class Learner(Protocol):

@@ -149,5 +149,5 @@ def test_a_field_beside_an_array_is_computed_and_not_learnt():
     # There are fewer runs than terms of the field, so they could not have taught it.
     x, new = (inputs.to_physical(rng.standard_normal((n, inputs.dimension))) for n in (16, 50))
     runs = Observations(x, operands(x)[name][:, 0], np.ones(16), inputs.box(4), new, operands(x))
-    fitted = Elements(inputs, reducer, system.fields, None).fit(runs)
+    fitted = Elements(inputs, reducer, system.fields).fit(runs)
     assert fitted.mean_prediction(new) == pytest.approx(operands(new)[name][:, 0], rel=0.01)

@@ -54,9 +54,10 @@ class Fitter:
             learners.append(Corrected(inputs, hand))
         if isinstance(system, System) and system.is_extreme(response) and settings.learn_elements:
             from surrel.surrogates.elements import Elements  # numba is slow to import
+            from surrel.surrogates.envelope.columns import ColumnEnvelopes
 
-            rng = self._rng.spawn(1)[0] if envelopes else None
-            learners.append(Elements(inputs, system.reducers[response], system.fields, rng))
+            each = partial(ColumnEnvelopes, inputs, self._rng.spawn(1)[0]) if envelopes else None
+            learners.append(Elements(inputs, system.reducers[response], system.fields, each))
         elif envelopes:
             learners.append(ResponseEnvelope(inputs, self._rng, is_g=system is None))
         return Stack(learners, self._task.threads) if len(learners) > 1 else learners[0]

@@ -15,7 +15,7 @@ from surrel.reliability.core.evidence import Learning
 from surrel.reliability.core.task import Task
 from surrel.reliability.surrogate_pf.failed_runs import FailedRuns
 from surrel.surrogates.collapse import WithCollapse
-from surrel.surrogates.protocol import Fitted, Observations
+from surrel.surrogates.protocol import ByElement, Fitted, Observations
 from surrel.surrogates.responses import Balanced, Combined, balance
 from surrel.surrogates.stack import Stacked
 
@@ -190,10 +190,11 @@ def governing_elements(smooth: Combined, x: Floats) -> dict[str, Ints]:
     """For each response that is the min or max of an array, the element that gives it."""
     system = smooth.balanced.system
     return {
-        name: part.parts[-1].governing(x)
-        for name, part in zip(system.responses, smooth.parts, strict=True)
-        if isinstance(part, Stacked) and hasattr(part.parts[-1], "governing")
-        if name in system.array_names
+        name: part.governing(x)
+        for name, stack in zip(system.responses, smooth.parts, strict=True)
+        if isinstance(stack, Stacked) and name in system.array_names
+        for part in stack.parts
+        if isinstance(part, ByElement)
     }
 
 
