@@ -7,6 +7,7 @@ import pytest
 from scipy.stats import norm
 
 import surrel
+from surrel.reliability.active_learning.exploration import exploration_point
 from surrel.reliability.active_learning.learning_functions import surface_sample, wide_point
 from surrel.reliability.active_learning.modes import TouchedModes
 from surrel.reliability.active_learning.planner import Planner, Purpose
@@ -202,3 +203,15 @@ def test_an_exact_formula_that_came_late_is_tested_where_the_other_learners_diss
     made = checks_before_stopping(estimate, lambda a, b, c: 3.0 - a, Purpose.LAST_DISAGREEMENT)
     assert made[0][1] > 2.5
     assert len(made) > LoopSettings().last_disagreements
+
+
+def test_scouts_go_far_out_along_the_variables_that_the_known_mode_does_not_use():
+    inputs = Inputs(dict.fromkeys("abcdefgh", surrel.normal(0, 1)), {}, {})
+    known = Jackknife(lambda x, rows: np.tile(3.0 - x[:, :5].sum(axis=1) / 5**0.5, (rows, 1)))
+    estimate, rng = SurrogateEstimate(known, inputs, 0), np.random.default_rng(0)
+    assert estimate.idle.tolist() == [False] * 5 + [True] * 3
+    u = np.zeros((1, 8))
+    for _ in range(8):
+        u = np.vstack([u, exploration_point(estimate, runs_at(estimate, u), inputs, rng).point])
+    # Eight scouts could not reach so far on both sides of all eight variables.
+    assert np.r_[u[:, 5:].max(axis=0), -u[:, 5:].min(axis=0)].min() > 2.5

@@ -16,6 +16,7 @@ _DIRECTIONS, _WORST_DIRECTIONS, _CANDIDATES = 512, 128, 192
 # Scouts go out to where a missed failure mode would add this share of Pf.
 _NEGLIGIBLE = 0.01
 _FARTHEST = 8.0
+_IDLE_EMPHASIS = 3.0
 # While no failure is in sight, scouts look as far as they would for this Pf.
 _UNSEEN = 1e-9
 
@@ -121,7 +122,11 @@ def exploration_point(
     largest a . u. So it can hold at most Phi(-h(a)). The scout lowers the mean of that the most.
     """
     d, reach = inputs.dimension, _reach(estimate)
-    directions = _directions(_DIRECTIONS, d, rng)
+    # The user gave each variable for a reason, which for an idle one may be an unseen mode. That
+    # can be a narrow resonance, and a bold scout would leap over it.
+    emphasis = np.where(estimate.idle, _IDLE_EMPHASIS, 1.0)
+    boldness = 1.0 if estimate.idle.any() else boldness
+    directions = _directions(_DIRECTIONS, emphasis, rng)
     # Where failure is the rule, it is a safe region that could be missed, and the roles swap.
     usual = 1.0 if estimate.pf <= 0.5 else -1.0
     covered = (directions @ runs.u[usual * runs.g > 0.0].T).max(axis=1, initial=0.0)
@@ -129,7 +134,7 @@ def exploration_point(
     exposure = ndtr(-covered) * (
         usual * estimate.g(directions * np.minimum(covered + 0.3, reach)[:, None]) > 0.0
     )
-    rays = _directions(_CANDIDATES, d, rng) * exploration_radius(estimate, d)
+    rays = _directions(_CANDIDATES, emphasis, rng) * exploration_radius(estimate, d)
     rays *= np.minimum(1.0, (reach + 0.3) / np.abs(rays).max(axis=1))[:, None]
     rays = np.clip(boldness * rays, -reach - 0.3, reach + 0.3)
     candidates = inputs.kept_positive(np.vstack([share * rays for share in (1.0, 0.8, 0.6)]))
@@ -152,9 +157,10 @@ def weakest_point(
     return np.asarray(point[0]) if fresh else otherwise.point
 
 
-def _directions(count: int, d: int, rng: np.random.Generator) -> Floats:
+def _directions(count: int, emphasis: Floats, rng: np.random.Generator) -> Floats:
     """Unit vectors that lean on a few variables each, as failure modes do."""
-    vectors = rng.standard_normal((count, d))
+    d = len(emphasis)
+    vectors = emphasis * rng.standard_normal((count, d))
     if d > 2:
         vectors *= rng.standard_exponential((count, d))
     return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))

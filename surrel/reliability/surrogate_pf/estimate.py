@@ -30,6 +30,8 @@ _DEPTH_POINTS, _SURFACE_POINTS, _STRIP_POINTS = 200, 256, 64
 _STRIP, _STEEPEST = 0.4, 4.0
 # One curved failure mode holds points down to this cosine between their normals.
 _SAME_MODE = 0.45
+# A variable is idle if it never has this share in the limit state's unit normal.
+_IDLE = 0.01
 # The band that counts as the limit state spans about this relative change in Pf.
 _BAND = 0.25
 # The formula is checked on this many points, and is moved or rounded by at most this share of Pf.
@@ -169,6 +171,14 @@ class SurrogateEstimate:
         failures = self.typical_failures(_STRIP_POINTS, np.random.default_rng(self._seed))
         cosines = self.linearised(failures)[1] @ self.linearised(u)[1].T
         return float(np.mean(cosines.max(axis=1) > _SAME_MODE))
+
+    @cached_property
+    def idle(self) -> Bools:
+        """The variables that have no part in any known failure mode."""
+        if not self.has_surface:
+            return np.zeros(self._inputs.dimension, bool)
+        failures = self.typical_failures(_STRIP_POINTS, np.random.default_rng(self._seed))
+        return np.abs(self.linearised(failures)[1]).max(axis=0) < _IDLE
 
     def deviation(self, values: Floats) -> Floats:
         """How far the members lie from the consensus, given their `fields`."""
