@@ -160,12 +160,12 @@ def test_retry_rides_out_crashes_that_do_not_repeat(outside):
     assert len(outside.calls) > 1.4 * result.calls
 
 
-@pytest.mark.parametrize("method", ["mggp", "monte-carlo"])
+@pytest.mark.parametrize("method", ["quadratic", "monte-carlo"])
 def test_a_run_without_a_value_can_count_as_structural_failure(method):
     plane = dict.fromkeys("ab", surrel.normal(0, 1))
     problem = surrel.Problem(plane, lambda a, b: 2.5 - a if b < 2 else math.nan)
     result = surrel.run(
-        problem, method, on_failure="fail", max_calls=45 if method == "mggp" else None
+        problem, method, on_failure="fail", max_calls=45 if method == "quadratic" else None
     )
     assert result.pf == pytest.approx(1 - norm.cdf(2.5) * norm.cdf(2), rel=0.1)
     assert "count as structural failures" in result.warnings[-1]

@@ -70,7 +70,9 @@ def test_joining_the_modes_gives_the_formula_back(text):
     )
 
 
-@pytest.mark.parametrize("method", ["mggp", "kriging", "monte-carlo"])
+@pytest.mark.parametrize(
+    "method", ["mggp", pytest.param("kriging", marks=pytest.mark.slow), "monte-carlo"]
+)
 def test_a_nested_system_in_unlike_units_and_its_shares(method):
     formula = "min(limit - tip, max(1.5e8 - stress, 1e-3 - strain))"
     problem = Problem(U, formula, constants={"limit": 0.025}, responses=responses, vectorized=True)

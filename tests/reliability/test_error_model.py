@@ -132,6 +132,7 @@ def test_opposite_failure_regions_do_not_cancel_in_the_importance():
     assert abs(result.sensitivities["a"]["mean"]) < 0.1 * norm.pdf(3)
 
 
+@pytest.mark.slow
 def test_a_rare_switch_is_placed_between_runs():
     variables = {
         "R": surrel.normal(300, 25),

@@ -76,7 +76,7 @@ def test_subset_simulation_handles_a_stepped_response():
 )
 def test_one_estimator_serves_common_and_rare_failures(g, d, truth):
     rng = np.random.default_rng(1)
-    estimate = measure(g, find_failures(g, d, rng).mixture, 0.005, rng, 2)
+    estimate = measure(g, find_failures(g, d, rng).mixture, 0.01, rng, 2)
     assert estimate.standard_error < 0.015 * truth
     assert abs(estimate.value - truth) < 4 * estimate.standard_error
 

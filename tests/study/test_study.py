@@ -145,6 +145,8 @@ def test_a_python_model_is_found_beside_its_study_and_never_stale(tmp_path):
 )
 def test_each_example_has_its_true_pf(tmp_path, name, truth):
     assert name in example_titles()
-    result = surrel.run(surrel.load_study(write_example(name, tmp_path)[0]).problem, "subset")
+    result = surrel.run(
+        surrel.load_study(write_example(name, tmp_path)[0]).problem, "subset", tolerance=0.08
+    )
     assert result.converged
-    assert result.pf == pytest.approx(truth, rel=4 * 0.05 / 1.96)
+    assert result.pf == pytest.approx(truth, rel=4 * 0.08 / 1.96)

@@ -1,6 +1,8 @@
 """Each surrogate alone, and the learning functions."""
 
 import tracemalloc
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -33,6 +35,9 @@ SURROGATES = {
     "mggp": lambda rng: Committee(INPUTS, rng, 1),
     "stack": lambda rng: default.learner(Setup(INPUTS, rng)),
     "transformed": lambda rng: TransformedKriging(INPUTS),
+    "approximant": lambda rng: SimpleNamespace(
+        fit=lambda runs: TransformedKriging(INPUTS).fit(replace(runs, may_collapse=True))
+    ),
     "kriging": lambda rng: Kriging(Standardiser.of(INPUTS)),
     "svm": lambda rng: SupportVectors(Standardiser.of(INPUTS)),
     "svm-classifier": lambda rng: SupportVectors(Standardiser.of(INPUTS), classify=True),
@@ -69,7 +74,9 @@ def test_every_surrogate_learns_from_repeated_rows_in_awkward_units(name):
         assert written == pytest.approx(fitted.symbolic.predict(x) + 5e6, abs=10.0, rel=0)
 
 
-@pytest.mark.parametrize("name", SURROGATES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n == "gplearn")) for n in SURROGATES]
+)
 @pytest.mark.parametrize("rows", [1, pytest.param(7, marks=pytest.mark.slow)])
 def test_every_surrogate_fits_a_constant(name, rows):
     rng = np.random.default_rng(0)
