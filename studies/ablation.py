@@ -31,6 +31,7 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "no weights": {"weight_scale": 1e6},
     "no disagreement": {"disagreement_over": np.inf},
     "no exploration": {"explore_every": NEVER, "most_quiet_explorations": 0},
+    "no reversal": {"reverse_loads": False},
     "no mode runs": {"most_mode_runs": 0},
     "no wide runs": {"most_wide_runs": 0},
     "no deep runs": {"deep_runs": 0},

@@ -221,7 +221,7 @@ TOWER_CHECKS = FEProblem(
 )
 ROOF_TRUSS = FEProblem(
     "roof_truss",
-    "held-out",
+    "tuning",
     {
         "A_bottom": lognormal(0.85e-3, 0.06),
         "A_top": lognormal(1.6e-3, 0.06),

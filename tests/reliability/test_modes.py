@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import norm
 
 import surrel
-from surrel.reliability.active_learning.exploration import exploration_point
+from surrel.reliability.active_learning.exploration import exploration_point, reversal_point
 from surrel.reliability.active_learning.learning_functions import surface_sample, wide_point
 from surrel.reliability.active_learning.modes import TouchedModes
 from surrel.reliability.active_learning.planner import Planner, Purpose
@@ -215,3 +215,23 @@ def test_scouts_go_far_out_along_the_variables_that_the_known_mode_does_not_use(
         u = np.vstack([u, exploration_point(estimate, runs_at(estimate, u), inputs, rng).point])
     # Eight scouts could not reach so far on both sides of all eight variables.
     assert np.r_[u[:, 5:].max(axis=0), -u[:, 5:].min(axis=0)].min() > 2.5
+
+
+def test_a_scout_goes_where_uplift_reverses_the_load():
+    variables = {
+        "R": surrel.lognormal(45, cov=0.1),
+        "dead": surrel.normal(12, 1.2),
+        "snow": surrel.gumbel(10, 4),
+        "uplift": surrel.gumbel(11, 4),
+    }
+    inputs, rng = Inputs(variables, {}, {}), np.random.default_rng(0)
+
+    def down(x):
+        return x[:, 1] + x[:, 2] - x[:, 3]
+
+    known = Jackknife(lambda x, rows: np.tile(1 - np.maximum(down(x), 0) / x[:, 0], (rows, 1)))
+    estimate = SurrogateEstimate(known, inputs, 0)
+    point = reversal_point(estimate, runs_at(estimate, np.zeros((1, 4))), inputs, rng)
+    # No likelier point has so much uplift.
+    sample = inputs.to_physical(rng.standard_normal((20_000, 4)))
+    assert down(inputs.to_physical(point[None]))[0] < np.percentile(down(sample), 0.02) < 0

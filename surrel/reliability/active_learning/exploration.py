@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from surrel._util.arrays import Bools, Floats
 from surrel.reliability.core.loop_settings import LoopSettings
-from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
+from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate, gradients_at
 from surrel.reliability.surrogate_pf.training_runs import Runs
 from surrel.variables.inputs import Inputs
 
@@ -17,6 +17,7 @@ _DIRECTIONS, _WORST_DIRECTIONS, _CANDIDATES = 512, 128, 192
 _NEGLIGIBLE = 0.01
 _FARTHEST = 8.0
 _IDLE_EMPHASIS = 3.0
+_FAILURES_FOR_SLOPES, _REVERSAL_STEPS = 16, 2
 # While no failure is in sight, scouts look as far as they would for this Pf.
 _UNSEEN = 1e-9
 
@@ -145,6 +146,33 @@ def exploration_point(
     if not gain.any():
         gain = cdist(candidates, runs.u).min(axis=1)
     return ExplorationPoint(candidates[np.argmax(gain)], float(exposure.max()))
+
+
+def reversal_point(
+    estimate: SurrogateEstimate, runs: Runs, inputs: Inputs, rng: np.random.Generator
+) -> Floats | None:
+    """Where the known failure mode is relieved most, and its loads could change their sign.
+
+    Uplift relieves a roof until its ties buckle. A surrogate may level off towards no load, so
+    this extends the limit state's tangent plane in the physical variables.
+    """
+    d, reach = inputs.dimension, _reach(estimate)
+    x = inputs.to_physical(estimate.typical_failures(_FAILURES_FOR_SLOPES, rng))
+    spread = np.ptp(inputs.box(1.0), axis=0) + 1e-300
+    predict = estimate.fitted.mean_prediction
+    slopes = gradients_at(lambda z: predict(z * spread), x / spread)[1]
+    slopes = np.mean(slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300), axis=0)
+
+    def relief(u: Floats) -> Floats:
+        return inputs.to_physical(u) @ (slopes / spread)
+
+    axes = reach * np.vstack([np.eye(d), -np.eye(d)])
+    u = axes[None, relief(axes).argmax()]
+    for _ in range(_REVERSAL_STEPS):
+        rise = gradients_at(relief, u)[1]
+        u = reach * rise / (np.linalg.norm(rise) + 1e-300)
+    u = inputs.kept_positive(u)
+    return u[0] if runs.failed().allowed(u)[0] and estimate.g(u)[0] > 0.0 else None
 
 
 def weakest_point(

@@ -16,6 +16,7 @@ from surrel.reliability.active_learning.exploration import (
     Exploration,
     ExplorationPoint,
     exploration_point,
+    reversal_point,
     weakest_point,
 )
 from surrel.reliability.active_learning.learning_functions import (
@@ -79,7 +80,7 @@ class Planner:
         )
         self.exploration = Exploration(task.inputs.dimension, settings)
         self.purposes: list[Purpose] = []
-        self._modes, self._last_error = TouchedModes(), 1.0
+        self._modes, self._last_error, self._has_reversed = TouchedModes(), 1.0, False
         self._passed: Counter[Purpose] = Counter()  # in a row
 
     def open_check(
@@ -166,7 +167,13 @@ class Planner:
             return leads.check
         time_to_explore = explore_now or step % task.loop.explore_every == 0
         if not estimate.has_surface or (time_to_explore and exploration.wants_more):
-            return leads.exploration_point.point, Purpose.EXPLORATION
+            point = None
+            if task.loop.reverse_loads and not self._has_reversed and 0.0 < estimate.pf <= 0.5:
+                point, self._has_reversed = (
+                    reversal_point(estimate, runs, task.inputs, task.rng),
+                    True,
+                )
+            return leads.exploration_point.point if point is None else point, Purpose.EXPLORATION
         if time_to_explore and leads.gap is not None:
             return leads.gap, Purpose.GAP
         if jumps.point is not None and jumps.half_width > 0.5 * task.tolerance and step % 2:

@@ -31,7 +31,9 @@ class LoopSettings:
     explore_every: int = 7
     most_quiet_explorations: int = 8
     # Arrays show the members that do not govern, so fewer suffice, and no run goes wide.
-    quiet_explorations_with_arrays: int = 3
+    quiet_explorations_with_arrays: int = 5
+    # The first goes to the far side from failure, where the loads may change their sign.
+    reverse_loads: bool = True
     # Runs on the limit state with the minor variables far out look for a neighbouring mode.
     most_wide_runs: int = 12
     # Runs in gaps of the design look for pockets of failure.
