@@ -117,7 +117,7 @@ def estimate(
         run = rng.random(len(u)) < share
         g = margins(u[run])
         guess[run] += ((g <= 0) - guess[run]) / share[run]
-        first, second = first + guess @ weights, second + guess**2 @ weights**2
+        first, second = first + float(guess @ weights), second + float(guess**2 @ weights**2)
         collapsed += np.sum((weights / share)[run][np.isinf(g)])
         count, calls = count + len(u), calls + len(g)
     return {

@@ -156,6 +156,8 @@ def reversal_point(
     Uplift relieves a roof until its ties buckle. A surrogate may level off towards no load, so
     this extends the limit state's tangent plane in the physical variables.
     """
+    if not 0.0 < estimate.pf <= 0.5:
+        return None
     d, reach = inputs.dimension, _reach(estimate)
     x = inputs.to_physical(estimate.typical_failures(_FAILURES_FOR_SLOPES, rng))
     spread = np.ptp(inputs.box(1.0), axis=0) + 1e-300

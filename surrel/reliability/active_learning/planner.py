@@ -167,13 +167,7 @@ class Planner:
             return leads.check
         time_to_explore = explore_now or step % task.loop.explore_every == 0
         if not estimate.has_surface or (time_to_explore and exploration.wants_more):
-            point = None
-            if task.loop.reverse_loads and not self._has_reversed and 0.0 < estimate.pf <= 0.5:
-                point, self._has_reversed = (
-                    reversal_point(estimate, runs, task.inputs, task.rng),
-                    True,
-                )
-            return leads.exploration_point.point if point is None else point, Purpose.EXPLORATION
+            return self._scout(estimate, runs, leads), Purpose.EXPLORATION
         if time_to_explore and leads.gap is not None:
             return leads.gap, Purpose.GAP
         if jumps.point is not None and jumps.half_width > 0.5 * task.tolerance and step % 2:
@@ -187,6 +181,13 @@ class Planner:
         disagree = turn and leads.disagreement > task.loop.disagreement_over
         point, by_disagreement = self._choose_on_surface(estimate, runs, task.rng, disagree)
         return point, Purpose.DISAGREEMENT if by_disagreement else Purpose.TYPICAL
+
+    def _scout(self, estimate: SurrogateEstimate, runs: Runs, leads: Leads) -> Floats:
+        task, point = self._task, None
+        if task.loop.reverse_loads and not self._has_reversed and 0.0 < estimate.pf <= 0.5:
+            point = reversal_point(estimate, runs, task.inputs, task.rng)
+            self._has_reversed = True
+        return leads.exploration_point.point if point is None else point
 
     def _is_time_to_go_wide(self, purposes: list[Purpose]) -> bool:
         """Every second run, once the limit state is roughly known, unless the formula is exact."""
