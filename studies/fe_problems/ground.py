@@ -182,7 +182,7 @@ PILE = FEProblem(
 )
 QUAY_WALL = FEProblem(
     "quay_wall",
-    "held-out",
+    "tuning",
     {
         "surcharge": gumbel(20, 0.3),
         "friction": lognormal(32, 0.08),

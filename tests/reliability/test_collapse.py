@@ -118,3 +118,19 @@ def test_a_mode_in_large_units_is_not_taken_for_collapse():
     result = surrel.run(problem, "quadratic")
     assert result.collapsed_calls == 0
     assert holds(result, 1 - ndtr(2.5) * ndtr(3))
+
+
+def test_a_solver_that_fails_once_by_chance_does_not_keep_the_interval_open():
+    calls = []
+
+    def g(a, b):  # other runs surround the collapse, so no boundary can explain it
+        calls.append(a)
+        return collapse() if len(calls) == lone else 3 - a
+
+    points = []
+    surrel.run(Problem(PLANE, lambda a, b: points.append((a, b)) or 3 - a), "quadratic")
+    lone = 1 + np.hypot(*np.transpose(points[:12])).argmin()
+    result = surrel.run(Problem(PLANE, g), "quadratic")
+    assert (result.converged, result.collapsed_calls) == (True, 1)
+    assert holds(result, ndtr(-3))
+    assert "a run just beyond stood" in result.warnings[-1]

@@ -25,6 +25,8 @@ _UNSEEN = 1e-9
 # and keeps less than this share of its predicted margin.
 SURPRISE, _MARGIN_KEPT = 0.5, 0.3
 _STEP_INWARD = 0.75
+# A lone collapse is tested this many standard deviations further out.
+_BEYOND, _SAME_POINT = 0.3, 1e-6
 # A prediction within this many standard deviations shows a formula that is right everywhere.
 EXACT = 1e-3
 # Each scout that was predicted exactly sends the next this much further, where it covers more.
@@ -92,7 +94,26 @@ class Exploration:
 
 def contradictions(estimate: SurrogateEstimate, runs: Runs) -> Bools:
     """The runs with g <= 0 that the surrogate calls clearly safe."""
-    return (runs.g <= 0.0) & (estimate.local(runs.u).distance > SURPRISE)
+    called_safe = (runs.g <= 0.0) & (estimate.local(runs.u).distance > SURPRISE)
+    return called_safe & ~chance_collapses(runs)
+
+
+def _just_beyond(u: Floats) -> Floats:
+    return u + _BEYOND * u / (np.linalg.norm(u, axis=1, keepdims=True) + 1e-300)
+
+
+def chance_collapses(runs: Runs) -> Bools:
+    """Those with a safe run just beyond. A solver may fail to converge at one point alone."""
+    distances = cdist(_just_beyond(runs.u), runs.u[runs.g > 0.0])
+    return ~runs.has_value & (distances < _SAME_POINT).any(axis=1)
+
+
+def beyond_collapse(runs: Runs, contradicting: Bools) -> Floats | None:
+    """The untried point that shows whether one of these runs collapsed by chance."""
+    points = _just_beyond(runs.u[contradicting & ~runs.has_value])
+    points = points[(cdist(points, runs.u) > _SAME_POINT).all(axis=1)]
+    lone = np.sum(cdist(points, runs.u[~runs.has_value]) < 3.0 * _BEYOND, axis=1) == 1
+    return next(iter(points[lone & runs.failed().allowed(points)]), None)
 
 
 def _reach(estimate: SurrogateEstimate) -> float:

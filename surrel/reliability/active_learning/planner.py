@@ -41,6 +41,7 @@ class Purpose(Enum):
     WIDE = auto()
     DEEP = auto()
     COLLAPSE = auto()
+    CHANCE = auto()  # whether a lone collapse was only that
     LAST_DISAGREEMENT = auto()
     PROBE = auto()  # of a region where runs fail
 
@@ -141,7 +142,9 @@ class Planner:
                 if purpose is Purpose.JUMP
                 else leads.jumps,
                 leads.disagreement,
-                leads.check and self.open_check(estimate, runs, batch),
+                self.open_check(estimate, runs, batch)
+                if leads.check and leads.check.purpose is not Purpose.CHANCE
+                else None,
                 leads.probes[purpose is Purpose.PROBE :],
             )
 
