@@ -134,3 +134,12 @@ def test_a_solver_that_fails_once_by_chance_does_not_keep_the_interval_open():
     assert (result.converged, result.collapsed_calls) == (True, 1)
     assert holds(result, ndtr(-3))
     assert "a run just beyond stood" in result.warnings[-1]
+
+
+def test_an_early_fail_allows_for_the_modes_that_it_did_not_look_for():
+    variables = dict.fromkeys("abcdef", surrel.normal(0, 1))
+    problem = Problem(variables, lambda a, b, c, d, e, f: 3 - a if b < 3.6 else -1 - b)
+    result = surrel.run(problem, "quadratic", target_beta=3.5, until="verdict")
+    assert (result.converged, result.verdict) == (True, "fail")
+    assert result.pf == pytest.approx(ndtr(-3), rel=0.02)
+    assert holds(result, 1 - ndtr(3) * ndtr(3.6))

@@ -180,17 +180,18 @@ def reversal_point(
     if not 0.0 < estimate.pf <= 0.5:
         return None
     d, reach = inputs.dimension, _reach(estimate)
-    x = inputs.to_physical(estimate.typical_failures(_FAILURES_FOR_SLOPES, rng))
-    spread = np.ptp(inputs.box(1.0), axis=0) + 1e-300
+    x = estimate.physical(estimate.typical_failures(_FAILURES_FOR_SLOPES, rng))
+    axes = np.vstack([np.eye(d), -np.eye(d)])
+    spread = np.ptp(estimate.physical(axes), axis=0)
+    spread = np.where(spread > 0.0, spread, np.abs(x[0]) + 1e-100)  # as for a design variable
     predict = estimate.fitted.mean_prediction
     slopes = gradients_at(lambda z: predict(z * spread), x / spread)[1]
     slopes = np.mean(slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300), axis=0)
 
     def relief(u: Floats) -> Floats:
-        return inputs.to_physical(u) @ (slopes / spread)
+        return estimate.physical(u) @ (slopes / spread)
 
-    axes = reach * np.vstack([np.eye(d), -np.eye(d)])
-    u = axes[None, relief(axes).argmax()]
+    u = reach * axes[None, relief(reach * axes).argmax()]
     for _ in range(_REVERSAL_STEPS):
         rise = gradients_at(relief, u)[1]
         u = reach * rise / (np.linalg.norm(rise) + 1e-300)

@@ -221,9 +221,12 @@ class Loop:
 
     def _has_explored(self, review: _Review) -> bool:
         """A failure mode that was missed cannot overturn the verdict "fail"."""
+        return self._task.sure_verdict(self._as_if_sampled(review)) == "fail" or self._has_looked(
+            review
+        )
+
+    def _has_looked(self, review: _Review) -> bool:
         task, leads = self._task, review.leads
-        if task.sure_verdict(self._as_if_sampled(review)) == "fail":
-            return True
         little_can_hide = (
             leads.exploration_point.hidden <= 0.5 * task.tolerance * review.estimate.pf
         )
@@ -243,9 +246,15 @@ class Loop:
         stop = Stop.BUDGET if spent else Stop.STALLED if hopeless else None
         if done and self._suffices(step):
             stop = Stop.CONVERGED
+            if not self._has_looked(review):
+                step = replace(
+                    step, high=min(step.high + review.leads.exploration_point.hidden, 1.0)
+                )
         elif done and not self._would_converge(review):
             stop = Stop.FAILED_RUNS
-        elif done and probability.standard_error >= 0.4 * task.tolerance * probability.value:
+        elif (
+            done and probability.standard_error > max(0.4 * task.tolerance, cov) * probability.value
+        ):
             stop = Stop.ROUGH
         stalled = stop in (Stop.BUDGET, Stop.STALLED) and not step.within(task.tolerance)
         if task.options.kind.advice and stalled and self._error_model.has_stalled(hopeless):
