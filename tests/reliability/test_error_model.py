@@ -61,16 +61,22 @@ def test_verification_costs_what_was_asked_and_keeps_a_right_result():
 
 
 def test_verification_refutes_a_surrogate_that_missed_a_region():
-    learnt = surrel.run(Problem(PLANE, "3 - a"), "quadratic").calls
-    calls = []
+    variables, points = dict.fromkeys("abcd", PLANE["a"]), []
+    surrel.run(
+        Problem(variables, lambda a, b, c, d: points.append((b, c, d)) or 3 - a), "quadratic"
+    )
+    # The second region lies just beyond the runs, in the direction that they cover least.
+    rays = np.random.default_rng(0).standard_normal((500, 3))
+    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+    reached = (rays @ np.transpose(points)).max(axis=1)
+    ray, beta = rays[reached.argmin()], reached.min() + 0.01
 
-    def g(a, b):  # the second region keeps out of sight while the surrogate learns
-        calls.append(a)
-        return 3 - a if len(calls) <= learnt else min(3 - a, 3 + b)
+    def g(a, b, c, d):
+        return 3 - a if ray @ (b, c, d) < beta else -1 - abs(a)
 
-    result = surrel.run(Problem(PLANE, g), "quadratic", verify=100)
+    result = surrel.run(Problem(variables, g), "quadratic", verify=100)
     assert result.status == "not converged: verification disagrees"
-    assert result.interval[0] <= 2 * norm.sf(3) <= result.interval[1]
+    assert result.interval[0] <= 1 - norm.cdf(3) * norm.cdf(beta) <= result.interval[1]
 
 
 @pytest.mark.parametrize("formula", ["1 + a^2", "a - 5000"])

@@ -24,6 +24,8 @@ FOLDS = 8
 JACKKNIFE_WEIGHTS = np.full(FOLDS, (FOLDS - 1.0) / FOLDS)
 _NUMBERS_AT_ONCE = 32_768
 _MOST_REMOTE = 100.0
+# As a share of the variance. With less, rounding ruins the fit to an exactly linear response.
+_LEAST_NOISE = 1e-10
 # The leading direction's rate over a typical one's, and the share that the inputs' own rates keep.
 _LEADING_RATE, _RATES_KEPT = 1.35, 0.67
 # A direction's rate is this power of its share of the slopes, and the weakest are left out.
@@ -74,7 +76,8 @@ class Kernel:
         covariance = 5.0 * self._squares
         _matern(covariance.reshape(-1))
         covariance += self._linear @ self._linear.T
-        noise, failed = self._nugget + self._far_noise, True
+        least = _LEAST_NOISE * covariance.diagonal().mean()
+        noise, failed = np.maximum(self._nugget + self._far_noise, least), True
         while failed:  # rounding can leave the matrix indefinite under the smallest nuggets
             factor, failed = lapack.dpotrf(covariance + np.diag(noise), lower=True)
             noise = 10.0 * noise
