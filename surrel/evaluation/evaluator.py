@@ -10,7 +10,7 @@ from surrel._util.arrays import Bools, Floats, Ints
 from surrel.errors import ModelError
 from surrel.evaluation.archive import Archive
 from surrel.evaluation.dispatcher import LARGEST_LOOKUP, Dispatcher, key_of
-from surrel.models.outcome import NOT_FINITE, Outcome, is_array_gap
+from surrel.models.outcome import NOT_FINITE, Outcome
 from surrel.models.protocol import Model
 from surrel.models.system import System
 
@@ -188,7 +188,7 @@ class Evaluator:
     def _note_failures(self, missing: Bools, outcome: Outcome) -> None:
         row = int(missing.argmax())
         cause = outcome.cause_in(row) or NOT_FINITE
-        if is_array_gap(cause):
+        if "the response '" in cause:
             cause = f"in run {self.calls - len(missing) + row + 1}, {cause}"
         self.failed_calls += int(missing.sum())
         self.first_failure = self.first_failure or cause

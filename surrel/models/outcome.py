@@ -1,6 +1,5 @@
 """One attempt to run a model, in a form that can travel between processes."""
 
-import re
 import time
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -13,12 +12,7 @@ from surrel.models.file_access import Access, recorded
 from surrel.models.protocol import COLLAPSED, Model, RunFailed
 
 NOT_FINITE = "it gave NaN, infinity or a complex number"
-_ARRAY_GAP = "the response '{}' has NaN or infinity at element {}"
-
-
-def is_array_gap(cause: str) -> bool:
-    """A journal keeps a cause as text."""
-    return re.fullmatch(_ARRAY_GAP.format(".+", r"\d+"), cause) is not None
+ARRAY_GAP = "the response '{}' has NaN or infinity at element {}"
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -46,7 +40,7 @@ class Outcome:
             return self.cause
         for name, array in self.arrays.items():
             if not (finite := np.isfinite(array[row])).all():
-                return _ARRAY_GAP.format(name, finite.argmin())
+                return ARRAY_GAP.format(name, finite.argmin())
         return NOT_FINITE
 
     def row(self, i: int) -> "Outcome":
