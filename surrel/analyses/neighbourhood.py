@@ -9,11 +9,7 @@ import numpy as np
 
 from surrel._util.arrays import Floats
 from surrel.analyses.target_check import Review
-from surrel.reliability.active_learning.exploration import (
-    Exploration,
-    exploration_point,
-    reversal_point,
-)
+from surrel.reliability.active_learning.exploration import Exploration, exploration_point
 from surrel.reliability.active_learning.learning_functions import typical_point
 from surrel.reliability.core.loop_settings import LoopSettings
 from surrel.reliability.surrogate_pf.error_model import ErrorModel
@@ -107,9 +103,8 @@ class Neighbourhood:
         for _ in range(_RUNS_A_ROUND * (exploration.wants_more and not is_new)):
             j, self._scouts = (tightest + self._scouts) % len(reviews), self._scouts + 1
             seen = self._seen(j, reviews[j], planned)
-            estimate, is_first = reviews[j].estimate, self._scouts == 1
-            far = reversal_point(estimate, seen, inputs, rng) if is_first else None
-            if far is None:
+            estimate = reviews[j].estimate
+            if (far := exploration.reversal(estimate, seen, inputs, rng)) is None:
                 far = exploration_point(estimate, seen, inputs, rng, exploration.boldness).point
             planned.append(Planned(far, is_scout=True))
         return planned

@@ -15,8 +15,8 @@ from surrel.variables.inputs import Inputs
 _DIRECTIONS, _WORST_DIRECTIONS, _CANDIDATES = 512, 128, 192
 # Scouts go out to where a missed failure mode would add this share of Pf.
 _NEGLIGIBLE = 0.01
-_FARTHEST = 8.0
-_IDLE_EMPHASIS = 3.0
+FARTHEST = 8.0
+_IDLE_EMPHASIS, _SCOUTS_PER_IDLE = 3.0, 3
 _FAILURES_FOR_SLOPES, _REVERSAL_STEPS = 16, 2
 # While no failure is in sight, scouts look as far as they would for this Pf.
 _UNSEEN = 1e-9
@@ -40,15 +40,26 @@ class Exploration:
     """Counts the scouts since the last surprise, and follows up a surprising failure."""
 
     def __init__(self, dimension: int, settings: LoopSettings) -> None:
-        self._most_gaps = settings.most_gaps
+        self._settings = settings
         self._wanted, self._quiet = min(dimension + 2, settings.most_quiet_explorations), 0
-        self._quiet_gaps, self.all_exact = 0, True
+        self._quiet_gaps, self.all_exact, self._has_reversed = 0, True, not settings.reverse_loads
+        self.idle_variables = 0
         self.follow_up: Floats | None = None
         self.boldness = 1.0
 
     @property
     def wants_more(self) -> bool:
-        return self._quiet < self._wanted
+        extra = min(_SCOUTS_PER_IDLE * self.idle_variables, self._settings.most_idle_explorations)
+        return self._quiet < self._wanted + extra
+
+    def reversal(
+        self, estimate: SurrogateEstimate, runs: Runs, inputs: Inputs, rng: np.random.Generator
+    ) -> Floats | None:
+        """The place of the first scout that has a failure mode to reverse."""
+        if self._has_reversed or not 0.0 < estimate.pf <= 0.5:
+            return None
+        self._has_reversed = True
+        return reversal_point(estimate, runs, inputs, rng)
 
     def is_satisfied(self, little_can_hide: bool) -> bool:
         enough = not self.wants_more or (self._quiet > 0 and little_can_hide)
@@ -61,7 +72,8 @@ class Exploration:
 
         One such run is enough while a formula has predicted every run exactly.
         """
-        wanted = min(1, self._most_gaps) if self.all_exact else self._most_gaps
+        most = self._settings.most_gaps
+        wanted = min(1, most) if self.all_exact else most
         d = runs.u.shape[1]
         if self._quiet_gaps >= wanted or d > _MOST_DIMENSIONS_WITH_GAPS or estimate.pf > 0.5:
             return None
@@ -104,8 +116,11 @@ def _just_beyond(u: Floats) -> Floats:
 
 def chance_collapses(runs: Runs) -> Bools:
     """Those with a safe run just beyond. A solver may fail to converge at one point alone."""
-    distances = cdist(_just_beyond(runs.u), runs.u[runs.g > 0.0])
-    return ~runs.has_value & (distances < _SAME_POINT).any(axis=1)
+    by_chance = ~runs.has_value
+    if by_chance.any():
+        distances = cdist(_just_beyond(runs.u[by_chance]), runs.u[runs.g > 0.0])
+        by_chance[by_chance] = (distances < _SAME_POINT).any(axis=1)
+    return by_chance
 
 
 def beyond_collapse(runs: Runs, contradicting: Bools) -> Floats | None:
@@ -117,7 +132,7 @@ def beyond_collapse(runs: Runs, contradicting: Bools) -> Floats | None:
 
 
 def _reach(estimate: SurrogateEstimate) -> float:
-    return float(np.clip(-ndtri(_NEGLIGIBLE * (estimate.pf or _UNSEEN)), 3.0, _FARTHEST))
+    return float(np.clip(-ndtri(_NEGLIGIBLE * (estimate.pf or _UNSEEN)), 3.0, FARTHEST))
 
 
 def exploration_radius(estimate: SurrogateEstimate, d: int) -> float:
@@ -177,8 +192,6 @@ def reversal_point(
     Uplift relieves a roof until its ties buckle. A surrogate may level off towards no load, so
     this extends the limit state's tangent plane in the physical variables.
     """
-    if not 0.0 < estimate.pf <= 0.5:
-        return None
     d, reach = inputs.dimension, _reach(estimate)
     x = estimate.physical(estimate.typical_failures(_FAILURES_FOR_SLOPES, rng))
     axes = np.vstack([np.eye(d), -np.eye(d)])
@@ -204,7 +217,7 @@ def weakest_point(
 ) -> Floats:
     """Where a surrogate that never fails comes closest to failing, unless that was tried."""
     lowest = estimate.search.lowest
-    point = inputs.kept_positive(lowest[None] * min(1.0, _FARTHEST / np.abs(lowest).max()))
+    point = inputs.kept_positive(lowest[None] * min(1.0, FARTHEST / np.abs(lowest).max()))
     fresh = cdist(point, runs.u).min() > 0.05 and runs.failed().allowed(point)[0]
     return np.asarray(point[0]) if fresh else otherwise.point
 

@@ -152,6 +152,7 @@ class Loop:
 
     def _review(self, estimate: SurrogateEstimate) -> _Review:
         runs, task, exploration = self._runs, self._task, self._planner.exploration
+        exploration.idle_variables = int(estimate.idle.sum())
         far_point = exploration_point(estimate, runs, task.inputs, task.rng, exploration.boldness)
         jumps, half_width, disagreement = Jumps(), math.inf, 1.0
         contradicting, check = contradictions(estimate, runs), None

@@ -5,9 +5,10 @@ So the loop follows each such run to a design point of the surrogate, and tests 
 """
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from surrel._util.arrays import Floats
-from surrel.reliability.active_learning.exploration import SURPRISE
+from surrel.reliability.active_learning.exploration import FARTHEST, SURPRISE
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.training_runs import Runs
 
@@ -21,6 +22,9 @@ _ALIGNED = 0.7
 GOOD, _GOOD_PER_BETA = 0.15, 0.1
 # A run goes this far beside the design point, so that it also tests the mode's direction.
 _BESIDE = 1.8
+# Another mode governs a run that the idle variables weaken by so many standard deviations: the
+# first number if the members agree. A search moves them by a factor that leaps no resonance.
+_LEAST_WEAKENED, _WEAKENED, _STRIDE, _FAR_OUT = 0.1, 0.3, 1.15, 2.0
 
 
 class TouchedModes:
@@ -55,6 +59,31 @@ class TouchedModes:
         beside -= directions[chosen] * (directions[chosen] @ beside)
         point = points[chosen] + _BESIDE * beside / (np.linalg.norm(beside) + 1e-9)
         return np.asarray(estimate.onto_surface(point[None])[0][0])
+
+
+def towards_failure(
+    estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
+) -> Floats | None:
+    """The next point of a pattern search from a safe run that an unknown mode governed.
+
+    Such a run is weaker than the known modes make it, through variables that they do not use. A
+    surrogate explains it away, so the search moves those variables out and in together, and then
+    each far one to its median, while g falls.
+    """
+    u, idle = runs.u, estimate.idle
+    known = estimate.local(u * ~idle)
+    doubt = 2.0 * estimate.deviation(estimate.fields(u * ~idle)) / known.slope
+    least = np.minimum(_LEAST_WEAKENED + doubt, _WEAKENED) * known.slope
+    weakened = (known.g - runs.g > least) & (known.g > 0.0)
+    if not (idle.any() and weakened.any()) or (runs.g[weakened] <= 0.0).any():
+        return None
+    weakest = u[weakened][runs.g[weakened].argmin()]
+    together = _STRIDE ** np.outer([1.0, -1.0], idle)
+    singly = 1.0 - np.eye(len(idle))[idle & (np.abs(weakest) > _FAR_OUT)]
+    points = estimate.inputs.kept_positive(weakest * np.vstack([together, singly]))
+    within = np.abs(points * idle).max(axis=1) < FARTHEST
+    wanted = (cdist(points, u).min(axis=1) > 0.05) & runs.failed().allowed(points)
+    return next(iter(points[wanted & within]), None)
 
 
 def _thinned(normals: Floats) -> list[int]:

@@ -16,7 +16,6 @@ from surrel.reliability.active_learning.exploration import (
     Exploration,
     ExplorationPoint,
     exploration_point,
-    reversal_point,
     weakest_point,
 )
 from surrel.reliability.active_learning.learning_functions import (
@@ -24,7 +23,7 @@ from surrel.reliability.active_learning.learning_functions import (
     deep_point,
     point_of_disagreement,
 )
-from surrel.reliability.active_learning.modes import GOOD, TouchedModes
+from surrel.reliability.active_learning.modes import GOOD, TouchedModes, towards_failure
 from surrel.reliability.core.task import Task
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.jumps import Jumps, find_jumps
@@ -38,6 +37,7 @@ class Purpose(Enum):
     GAP = auto()
     JUMP = auto()
     MODE = auto()
+    UNSEEN_MODE = auto()  # one that has governed a run, but failed none
     WIDE = auto()
     DEEP = auto()
     COLLAPSE = auto()
@@ -75,13 +75,15 @@ class Planner:
         settings, system = task.loop, task.system
         if isinstance(system, System) and any(map(system.is_extreme, system.responses)):
             quiet = min(settings.quiet_explorations_with_arrays, settings.most_quiet_explorations)
-            settings = replace(settings, most_quiet_explorations=quiet, most_wide_runs=0)
+            settings = replace(
+                settings, most_quiet_explorations=quiet, most_idle_explorations=0, most_wide_runs=0
+            )
         self._most_wide = min(
             settings.most_wide_runs, _WIDE_PER_VARIABLE * (task.inputs.dimension - 2)
         )
         self.exploration = Exploration(task.inputs.dimension, settings)
         self.purposes: list[Purpose] = []
-        self._modes, self._last_error, self._has_reversed = TouchedModes(), 1.0, False
+        self._modes, self._last_error = TouchedModes(), 1.0
         self._passed: Counter[Purpose] = Counter()  # in a row
 
     def open_check(
@@ -93,6 +95,7 @@ class Planner:
         inexact, most = not self.exploration.all_exact, settings.most_checks
         for purpose, choose, wanted, limit in (
             (Purpose.MODE, self._modes.unconfirmed, math.inf, settings.most_mode_runs),
+            (Purpose.UNSEEN_MODE, towards_failure, math.inf, most),
             (Purpose.DEEP, deep_point, inexact * settings.deep_runs, most),
             (Purpose.COLLAPSE, collapse_point, settings.collapse_runs, most),
             (
@@ -170,7 +173,8 @@ class Planner:
             return leads.check
         time_to_explore = explore_now or step % task.loop.explore_every == 0
         if not estimate.has_surface or (time_to_explore and exploration.wants_more):
-            return self._scout(estimate, runs, leads), Purpose.EXPLORATION
+            far = self.exploration.reversal(estimate, runs, task.inputs, task.rng)
+            return leads.exploration_point.point if far is None else far, Purpose.EXPLORATION
         if time_to_explore and leads.gap is not None:
             return leads.gap, Purpose.GAP
         if jumps.point is not None and jumps.half_width > 0.5 * task.tolerance and step % 2:
@@ -184,13 +188,6 @@ class Planner:
         disagree = turn and leads.disagreement > task.loop.disagreement_over
         point, by_disagreement = self._choose_on_surface(estimate, runs, task.rng, disagree)
         return point, Purpose.DISAGREEMENT if by_disagreement else Purpose.TYPICAL
-
-    def _scout(self, estimate: SurrogateEstimate, runs: Runs, leads: Leads) -> Floats:
-        task, point = self._task, None
-        if task.loop.reverse_loads and not self._has_reversed and 0.0 < estimate.pf <= 0.5:
-            point = reversal_point(estimate, runs, task.inputs, task.rng)
-            self._has_reversed = True
-        return leads.exploration_point.point if point is None else point
 
     def _is_time_to_go_wide(self, purposes: list[Purpose]) -> bool:
         """Every second run, once the limit state is roughly known, unless the formula is exact."""

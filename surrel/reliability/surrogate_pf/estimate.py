@@ -86,7 +86,7 @@ class SurrogateEstimate:
     def __init__(
         self, fitted: Fitted, inputs: Inputs, seed: int, earlier: "SurrogateEstimate | None" = None
     ) -> None:
-        self.fitted, self._inputs, self._seed = fitted, inputs, seed
+        self.fitted, self.inputs, self._seed = fitted, inputs, seed
         self.correction = 1.0  # the factor on Pf for noise about the limit state
         self.sample: _Sample = earlier.sample if earlier else self._drawn()
         self.search, self.u, self.weights, self._x = self.sample
@@ -95,7 +95,7 @@ class SurrogateEstimate:
         self.rough = Probability(self.pf, float(np.sqrt(variance)))
 
     def _drawn(self) -> _Sample:
-        rng, d = np.random.default_rng(self._seed), self._inputs.dimension
+        rng, d = np.random.default_rng(self._seed), self.inputs.dimension
         search, u, weights = (
             find_failures(self.g, d, rng, self.fields),
             np.zeros((1, d)),
@@ -105,7 +105,7 @@ class SurrogateEstimate:
             search = replace(search, mixture=self._along_normals(search.mixture))
         if search.mixture:
             u, weights = search.mixture.draw(_SAMPLE_SIZE, rng.spawn(1)[0])
-        return _Sample(search, u, weights, self._inputs.to_physical(u))
+        return _Sample(search, u, weights, self.inputs.to_physical(u))
 
     def _along_normals(self, mixture: Mixture) -> Mixture:
         """In many variables, most of a fitted centre is noise, which makes the weights uneven."""
@@ -118,14 +118,14 @@ class SurrogateEstimate:
         return weighted_probability(other.mean_prediction(self._x), self.weights)[0]
 
     def physical(self, u: Floats) -> Floats:
-        return self._inputs.to_physical(u)
+        return self.inputs.to_physical(u)
 
     def fields(self, u: Floats) -> Floats:
         """The consensus in row 0, and then each member."""
-        return self.fitted.fields(self._inputs.to_physical(u))
+        return self.fitted.fields(self.inputs.to_physical(u))
 
     def g(self, u: Floats) -> Floats:
-        return self.fitted.mean_prediction(self._inputs.to_physical(u))
+        return self.fitted.mean_prediction(self.inputs.to_physical(u))
 
     @cached_property
     def _axes(self) -> Floats | None:
@@ -133,7 +133,7 @@ class SurrogateEstimate:
 
         They span the centres of the failure regions, and random ones stand for all that is left.
         """
-        d, mixture = self._inputs.dimension, self.search.mixture
+        d, mixture = self.inputs.dimension, self.search.mixture
         if d <= _MOST_AXES or mixture is None:
             return None
         centres = mixture.centres[:-1][: _MOST_AXES // 2]
@@ -179,7 +179,7 @@ class SurrogateEstimate:
     def idle(self) -> Bools:
         """The variables that have no part in any known failure mode."""
         if not self.has_surface:
-            return np.zeros(self._inputs.dimension, bool)
+            return np.zeros(self.inputs.dimension, bool)
         failures = self.typical_failures(_STRIP_POINTS, np.random.default_rng(self._seed))
         return np.abs(self.linearised(failures)[1]).max(axis=0) < _IDLE
 
@@ -267,7 +267,7 @@ class SurrogateEstimate:
     def margins_with_collapse(self, u: Floats) -> tuple[Floats, Floats]:
         """That of the responses, and that against collapse."""
         assert isinstance(self.fitted, WithCollapse)
-        return self.fitted.margins(self._inputs.to_physical(u))
+        return self.fitted.margins(self.inputs.to_physical(u))
 
     def collapse_governs(self, u: Floats) -> Bools:
         if not isinstance(self.fitted, WithCollapse):
@@ -278,7 +278,7 @@ class SurrogateEstimate:
     @cached_property
     def smooth_share(self) -> float:
         """The share of the limit state that is not the boundary of collapse."""
-        points = self._inputs.to_standard(self.surface_points)
+        points = self.inputs.to_standard(self.surface_points)
         return 1.0 - float(self.collapse_governs(points).mean()) if len(points) else 1.0
 
     def precise(self, cov: float, threads: int) -> Probability:
@@ -293,11 +293,11 @@ class SurrogateEstimate:
         rng, symbolic = np.random.default_rng([self._seed, 2]), self.fitted.symbolic
         if symbolic is None:
             return None
-        u, offset = rng.standard_normal((500, self._inputs.dimension)), 0.0
+        u, offset = rng.standard_normal((500, self.inputs.dimension)), 0.0
         tolerance = 1e-6 * float(np.median(np.abs(self.g(u))))
         if self.search.mixture and self.has_surface:
             u, weights = self.search.mixture.draw(_FORMULA_SAMPLE, rng)
-            mean_prediction, own = self.g(u), symbolic.predict(self._inputs.to_physical(u))
+            mean_prediction, own = self.g(u), symbolic.predict(self.inputs.to_physical(u))
             wanted, order = self.correction * weights[mean_prediction <= 0.0].sum(), np.argsort(own)
             accuracy = _FORMULA_ACCURACY * min(self.pf, 1.0 - self.pf)
             levels = wanted + accuracy * np.array([0.0, -100.0, 100.0])
@@ -307,4 +307,4 @@ class SurrogateEstimate:
                 max((above - below) / 200.0, tolerance),
                 u[resample(np.sqrt(weights), 500, rng)],
             )
-        return symbolic.text(offset, self._inputs.to_physical(u), tolerance)
+        return symbolic.text(offset, self.inputs.to_physical(u), tolerance)
