@@ -50,3 +50,14 @@ def thread_map(
         return collected(pool.map(job, items))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def side_by_side(
+    first: Callable[[], Item], second: Callable[[], Outcome], threads: int
+) -> tuple[Item, Outcome]:
+    """Both outcomes. `second` runs on the calling thread."""
+    if threads == 1:
+        return first(), second()
+    with ThreadPoolExecutor(1) as pool:
+        started, outcome = pool.submit(first), second()
+        return started.result(), outcome

@@ -1,9 +1,5 @@
 """How well kriging and support vector regression predict a table's unseen rows."""
 
-import itertools
-import warnings
-from functools import cache
-
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -13,18 +9,15 @@ from surrel.analyses.cross_validation import FOLDS
 from surrel.surrogates.kernels import GAUSSIAN, kernel_blocks, squared_distances
 from surrel.surrogates.kriging.learner import Kriging
 from surrel.surrogates.protocol import Observations
-from surrel.surrogates.scaling import Standardiser, response_scale
+from surrel.surrogates.scaling import Standardiser
 
 # A baseline's time grows with the cube of its rows, so each learns from at most this many.
 BASELINE_ROWS = {"kriging": 500, "svm": 300}
 
-# An SVM's settings, as powers of ten: the inverse length scale times root d, C, and epsilon.
-_Settings = tuple[float, ...]
-_GRID = tuple(itertools.product((-1.2, -0.8, -0.4, 0.0), (2.0, 4.0), (-3.0,)))
-# From the grid's best, each of these moves is tried both ways.
-_MOVES = ((0.0, 0.75, 0.0), (0.15, 0.0, 0.0), (0.0, 0.0, 1.0))
-# Ten times as many solver steps take up to fourteen times as long, and seldom predict much better.
-_SOLVER_STEPS = 10_000
+# The SVM's candidates for the inverse length scale times root d, and for C.
+_RATES, _COSTS = np.geomspace(0.06, 4.0, 9), np.geomspace(1.0, 1e8, 9)
+# A constant in the kernel takes the place of the bias term.
+_BIAS = 1.0
 
 
 def baseline_predictions(
@@ -52,48 +45,27 @@ def _by_kriging(x: Floats, y: Floats, folds: Ints, threads: int) -> list[Floats]
 
 
 def _by_support_vectors(x: Floats, y: Floats, folds: Ints, threads: int) -> list[Floats]:
-    """Nested cross-validation. A fit without two folds serves to tune for each on the other."""
-    from sklearn import config_context, exceptions, svm  # slow to import
-
-    z, most = Standardiser.of_rows(x)(x) / np.sqrt(x.shape[1]), BASELINE_ROWS["svm"]
-    tuning_rows = np.arange(min(len(y), most * FOLDS // (FOLDS - 1)))
-
-    def fitted(settings: _Settings, rows: Ints, wanted: Ints) -> Floats:
-        (rate, cost, epsilon), (mean, spread) = 10.0 ** np.array(settings), response_scale(y[rows])
-        machine = svm.SVR(
-            kernel="precomputed", C=cost, epsilon=epsilon, tol=epsilon, max_iter=_SOLVER_STEPS
-        )
-        known = rate * z[rows]
-        with config_context(assume_finite=True, skip_parameter_validation=True):
-            machine.fit(GAUSSIAN.value(squared_distances(known, known)), (y[rows] - mean) / spread)
-        values = np.full(len(wanted), machine.intercept_[0])
-        if len(machine.support_):
-            for at, kernel in kernel_blocks(GAUSSIAN, rate * z[wanted], known[machine.support_]):
-                values[at] += kernel @ machine.dual_coef_[0]
-        return mean + spread * values
-
-    @cache
-    def misses(settings: _Settings, pair: frozenset[int]) -> Floats:
-        """The sum of absolute errors in each fold, of a fit without this pair of folds."""
-        left_out = np.isin(folds[tuning_rows], list(pair))
-        rows, wanted = tuning_rows[~left_out], tuning_rows[left_out]
-        if not len(rows):
-            return np.zeros(FOLDS)
-        errors = np.abs(fitted(settings, rows, wanted) - y[wanted])
-        return np.bincount(folds[wanted], errors, FOLDS).astype(float)
+    """The least-squares SVM (Suykens & Vandewalle 1999), whose cross-validation is closed-form."""
+    z = Standardiser.of_rows(x)(x) / np.sqrt(x.shape[1])
 
     def predicted(fold: int) -> Floats:
-        def error(settings: _Settings) -> float:
-            others = (other for other in range(FOLDS) if other != fold)
-            return sum(misses(settings, frozenset((fold, other)))[other] for other in others)
+        rows = np.flatnonzero(folds != fold)[: BASELINE_ROWS["svm"]]
+        mean, values = y[rows].mean(), np.empty(np.sum(folds == fold))
+        machines = (_machine(rate, z[rows], y[rows] - mean, folds[rows]) for rate in _RATES)
+        _, rate, weights = min(machines, key=lambda machine: machine[0])
+        for at, kernel in kernel_blocks(GAUSSIAN, rate * z[folds == fold], rate * z[rows]):
+            values[at] = mean + (kernel + _BIAS) @ weights
+        return values
 
-        best = min(_GRID, key=error)
-        for move in np.array(_MOVES):
-            best = min(best, tuple(best - move), tuple(best + move), key=error)
-        return fitted(best, np.flatnonzero(folds != fold)[:most], np.flatnonzero(folds == fold))
+    return thread_map(predicted, range(FOLDS), threads)
 
-    pairs = map(frozenset, itertools.combinations(range(FOLDS), 2))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", exceptions.ConvergenceWarning)  # the scores show a poor fit
-        thread_map(lambda job: misses(*job), list(itertools.product(_GRID, pairs)), threads)
-        return thread_map(predicted, range(FOLDS), threads)
+
+def _machine(rate: float, z: Floats, y: Floats, folds: Ints) -> tuple[float, float, Floats]:
+    """For the C with the least absolute error over the folds: that error, the rate and weights."""
+    values, vectors = np.linalg.eigh(GAUSSIAN.value(squared_distances(rate * z, rate * z)) + _BIAS)
+    inverses = 1.0 / (np.maximum(values, 0.0) + 1.0 / _COSTS[:, None])
+    weights, errors = (inverses * (y @ vectors)) @ vectors.T, np.zeros(len(_COSTS))
+    for left_out in (folds == fold for fold in np.unique(folds)):
+        blocks = (vectors[left_out] * inverses[:, None]) @ vectors[left_out].T
+        errors += np.abs(np.linalg.solve(blocks, weights[:, left_out, None])).sum(axis=(1, 2))
+    return float(errors.min()), rate, weights[errors.argmin()]

@@ -12,13 +12,14 @@ from surrel.formula.parser import Formula
 from surrel.laws.exact import exact_law, noise_floor, noisy_power_law, printed_step
 from surrel.laws.least_squares import Rows
 from surrel.laws.power_sum import PowerSum
+from surrel.mggp.settings import Settings, default_max_genes
 from surrel.mggp.symbolic import exact_text
 from surrel.reliability.core.saved import values_of
 from surrel.surrogates.portable import LearntResponse
 from surrel.surrogates.scaling import response_scale
 
 if TYPE_CHECKING:
-    from surrel.mggp.regressor import FrontModel
+    from surrel.mggp.regression import FrontModel
 
 FOLDS = 5
 # A node counts as this many parameters. The shorter formula may have this many times the error.
@@ -106,14 +107,13 @@ def _evolved(
     The folds make one choice together: between each search's best formula and its shorter one.
     """
     from surrel.mggp.archipelago import load_kernels
-    from surrel.mggp.regressor import MGGPRegressor, model_of  # scikit-learn is slow to import
+    from surrel.mggp.regression import Effort, Table, model_of, regress  # slow to import
 
     def searched(left_out: int) -> tuple[list["FrontModel"], list["FrontModel"]]:
-        rows, each = np.flatnonzero(folds != left_out), -(-threads // len(seeds))
-        regressor = MGGPRegressor(
-            validation_fraction=0.0, random_state=seeds[left_out], n_jobs=each
-        )
-        front = regressor.set_params(feature_names=names).fit(x[rows], y[rows]).front_
+        rows, each = np.flatnonzero(folds != left_out), -(-threads // len(streams))
+        table = Table(names, x[rows], y[rows], np.ones(len(rows)))
+        settings = Settings(max_genes=default_max_genes(len(names)))
+        front, _ = regress(table, streams[left_out], each, settings, Effort())
         # Terms beyond the first formula that matches the printed digits only fit their rounding.
         misses = (np.abs(model_of(entry).predict(x[rows]) - y[rows]) for entry in front)
         matching = (i for i, miss in enumerate(misses) if np.all(miss <= step[rows]))
@@ -123,9 +123,9 @@ def _evolved(
     spread, box = response_scale(y)[1], np.array([x.min(axis=0), x.max(axis=0)])
     step = np.maximum(printed_step(y), _FINEST * spread)
     unseen, texts = np.empty((2, len(y))), np.empty((2, FOLDS), object)
-    seeds = [int(rng.integers(2**31)) for _ in range(FOLDS + 1)]  # the last leaves no fold out
+    streams = rng.spawn(FOLDS + 1)  # the last leaves no fold out
     load_kernels()
-    *by_fold, fronts = thread_map(searched, range(len(seeds)), threads, on_fit)
+    *by_fold, fronts = thread_map(searched, range(len(streams)), threads, on_fit)
     for fold, both in enumerate(by_fold):
         held_out = folds == fold
         for kind, found in enumerate(both):

@@ -15,7 +15,6 @@ from surrel.reliability.core.loop_settings import LoopSettings
 from surrel.reliability.surrogate_pf.error_model import ErrorModel
 from surrel.reliability.surrogate_pf.failed_runs import FailedRuns, Unknown
 from surrel.reliability.surrogate_pf.training_runs import Runs
-from surrel.variables.inputs import Inputs
 
 # The runs of a round: on each open limit state, and in search of other modes.
 _RUNS_A_ROUND = 3
@@ -76,12 +75,7 @@ class Neighbourhood:
         return self._seen(target, review).failed().unknown(review.estimate, rng)
 
     def plan(
-        self,
-        reviews: Sequence[Review],
-        tightest: int,
-        inputs: Inputs,
-        batch: int,
-        rng: np.random.Generator,
+        self, reviews: Sequence[Review], tightest: int, batch: int, rng: np.random.Generator
     ) -> list[Planned]:
         """While the design still moves, runs are few, and go to the targets that move it."""
         is_new = not len(self)
@@ -92,7 +86,7 @@ class Neighbourhood:
         planned = [Planned(point) for r in reviews for point in r.probes[:1]][:1]
         self.probes += len(planned)
         for j in open_ones * count or [tightest] * (not planned):
-            estimate, point = reviews[j].estimate, rng.standard_normal(inputs.dimension)
+            estimate, point = reviews[j].estimate, rng.standard_normal(self._u.shape[1])
             if estimate.has_surface:
                 point = typical_point(estimate, self._seen(j, reviews[j], planned), rng)
             planned.append(Planned(point, j))
@@ -104,8 +98,8 @@ class Neighbourhood:
             j, self._scouts = (tightest + self._scouts) % len(reviews), self._scouts + 1
             seen = self._seen(j, reviews[j], planned)
             estimate = reviews[j].estimate
-            if (far := exploration.reversal(estimate, seen, inputs, rng)) is None:
-                far = exploration_point(estimate, seen, inputs, rng, exploration.boldness).point
+            if (far := exploration.reversal(estimate, seen, rng)) is None:
+                far = exploration_point(estimate, seen, rng, exploration.boldness).point
             planned.append(Planned(far, is_scout=True))
         return planned
 

@@ -263,7 +263,7 @@ class ReliableSearch(Search):
     def _pay(self, at: AtDesign, reviews: Sequence[Review]) -> None:
         """The runs that this design's neighbourhood needs, and one at a design beside it."""
         place, runs, tightest = self._place(at), self._runs, self._searching.tightest
-        planned = place.plan(reviews, tightest, at.own, self._task.batch, self.rng)
+        planned = place.plan(reviews, tightest, self._task.batch, self.rng)
         planned = planned[: self._true.remaining]
         x = at.to_physical(np.array([each.point for each in planned]))
         on_surface = [each.point for each in planned if each.target is not None]

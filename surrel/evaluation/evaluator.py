@@ -187,9 +187,8 @@ class Evaluator:
 
     def _note_failures(self, missing: Bools, outcome: Outcome) -> None:
         row = int(missing.argmax())
-        cause = outcome.cause_in(row) or NOT_FINITE
-        if "the response '" in cause:
-            cause = f"in run {self.calls - len(missing) + row + 1}, {cause}"
+        run = self.calls - len(missing) + row + 1
+        cause = f"in run {run}, {outcome.cause_in(row) or NOT_FINITE}"
         self.failed_calls += int(missing.sum())
         self.first_failure = self.first_failure or cause
         if self._on_failure == "stop":

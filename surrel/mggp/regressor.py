@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
-from functools import cached_property
+from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
@@ -17,44 +16,15 @@ from surrel._util.checks import as_list, not_negative, share, whole_number
 from surrel._util.threads import default_threads
 from surrel.errors import InputError
 from surrel.formula.tokens import canonical_name
-from surrel.mggp.metrics import metrics, split
-from surrel.mggp.model import Model
-from surrel.mggp.search import Search
+from surrel.mggp.regression import Effort, Table, model_of, regress
 from surrel.mggp.settings import Settings, default_max_genes
-from surrel.mggp.symbolic import formula_text
 
-_AGREEMENT = 1e-10
-_MOST_ROWS_CHECKED = 2000
 _MOST_FEATURES = 1000
 _WHOLE_RANGES = {
     "population_size": (4, 10_000), "generations": (0, None), "islands": (1, 256),
     "restarts": (0, None), "max_genes": (1, 2000), "max_depth": (1, 64),
     "tournament_size": (1, 10_000), "tuning_steps": (0, 40), "n_jobs": (-10_000, None),
 }  # fmt: skip
-
-
-@dataclass(frozen=True, eq=False)
-class FrontModel:
-    """One model on the front of accuracy against size."""
-
-    size: int
-    rmse: float
-    _model: Model = field(repr=False)
-    _names: Sequence[str] = field(repr=False)
-    _x: Floats = field(repr=False)
-    _spread: float = field(repr=False)
-
-    @cached_property
-    def formula(self) -> str:
-        return self.rounded_formula(_AGREEMENT)
-
-    def rounded_formula(self, tolerance: float = 1e-3) -> str:
-        """The formula with the fewest digits that stay within `tolerance` times y's spread."""
-        return formula_text(self._model, self._names, self._x, tolerance * self._spread)
-
-
-def model_of(entry: FrontModel) -> Model:
-    return entry._model  # noqa: SLF001
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -95,9 +65,9 @@ class MGGPRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     """
 
     population_size: int = Settings.population_size
-    generations: int = 60
-    islands: int = 2
-    restarts: int = 3
+    generations: int = Effort.generations
+    islands: int = Effort.islands
+    restarts: int = Effort.restarts
     max_genes: int | None = None
     max_depth: int = Settings.max_depth
     tournament_size: int = Settings.tournament_size
@@ -124,20 +94,14 @@ class MGGPRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             raise InputError(f"X has {x.shape[1]} features, and the limit is {_MOST_FEATURES}.")
         names = self._names()
         weight = _checked_weights(sample_weight, len(x))
-        x, target, weight = _merge_repeats(x, target.astype(float), weight)
         # Fresh entropy for None, since sklearn's default would draw on numpy's global state.
         state = None if self.random_state is None else check_random_state(self.random_state)
         rng = np.random.default_rng(state.randint(2**31, size=4) if state else None)
-        learn, held_out = split(len(x), self.validation_fraction, rng)
-        search = Search(self._settings(), x, target, weight, self.islands, rng, self._threads())
-        final_generations = self.generations // 3
-        best = search.run(learn, self.generations - final_generations, self.restarts)[0]
-        self.validation_ = None
-        if len(held_out):
-            predicted = best.predict(x[held_out])
-            self.validation_ = metrics(target[held_out], predicted, weight[held_out])
-        models = search.run(np.r_[held_out, learn], final_generations, 0)
-        self.front_ = _front(models, names, x, target, weight)
+        effort = Effort(self.generations, self.islands, self.restarts, self.validation_fraction)
+        table = Table(names, x, target.astype(float), weight)
+        self.front_, self.validation_ = regress(
+            table, rng, self._threads(), self._settings(), effort
+        )
         return self
 
     def predict(self, X: ArrayLike) -> Floats:
@@ -202,29 +166,6 @@ def _checked_weights(given: ArrayLike | None, rows: int) -> Floats:
     weight = check_array(given, ensure_2d=False, dtype=np.float64, input_name="sample_weight")
     if weight.shape != (rows,) or weight.min() < 0.0:
         raise InputError(f"sample_weight must be {rows} numbers, none of them negative.")
-    return weight
-
-
-def _merge_repeats(x: Floats, y: Floats, weight: Floats) -> tuple[Floats, Floats, Floats]:
-    """Keep one row for each point, since a repeat would leak into the validation errors."""
     if not weight.any():
         raise InputError("sample_weight is zero for every row. At least one must be positive.")
-    x, y, weight = x[weight > 0.0], y[weight > 0.0], weight[weight > 0.0]
-    resolution = 1e-10 * np.where(np.ptp(x, axis=0) > 0.0, np.ptp(x, axis=0), 1.0)
-    cells = np.round((x - x.min(axis=0)) / resolution)
-    _, first, group = np.unique(cells, axis=0, return_index=True, return_inverse=True)
-    group, total = group.ravel(), np.bincount(group.ravel(), weight).astype(float)
-    return x[first], y[first] + np.bincount(group, weight * (y - y[first][group])) / total, total
-
-
-def _front(
-    models: Sequence[Model], names: Sequence[str], x: Floats, y: Floats, weight: Floats
-) -> list[FrontModel]:
-    """`models` fall in size from the best-scoring one, which stays last on the front."""
-    checked, spread = x[:: -(-len(x) // _MOST_ROWS_CHECKED)], float(y.std() or np.abs(y).max())
-    errors = [metrics(y, model.predict(x), weight).rmse for model in models]
-    front: list[FrontModel] = []
-    for model, rmse in zip(models[::-1], errors[::-1], strict=True):
-        if model is models[0] or errors[0] < rmse < (front[-1].rmse if front else np.inf):
-            front.append(FrontModel(model.size, rmse, model, names, checked, spread))
-    return front
+    return weight

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from surrel._util.arrays import Floats
 from surrel._util.carrier import carrying
-from surrel._util.threads import checked_threads
+from surrel._util.threads import checked_threads, side_by_side
 from surrel.errors import InputError, ModelError
 from surrel.evaluation.dispatcher import Dispatcher, key_of
 from surrel.evaluation.evaluator import HOPELESS_RUNS, BudgetSpent, Evaluator, source_of
@@ -24,7 +24,7 @@ from surrel.reliability.core.options import (
 )
 from surrel.reliability.core.partial_factors import factor_warnings, partial_factors
 from surrel.reliability.core.result import Result, Step, verdict_on
-from surrel.reliability.core.task import Sensitivities, ShortFormulas, StepResult, Stop, Task
+from surrel.reliability.core.task import ShortFormulas, StepResult, Stop, Task
 from surrel.reliability.surrogate_pf import on_saved
 
 _ADVICE = {
@@ -196,9 +196,12 @@ class Analysis:
         trusted = None
         if stop == Stop.CONVERGED and step.pf is not None:
             trusted = step.interval or (step.pf, step.pf)
-        points = self.latest.design_points() if self.latest else ()
-        formula = self.latest.formula() if self.latest else None
-        short = self.latest.shortened(formula) if self.latest and formula else ShortFormulas()
+        latest = self.latest or StepResult(math.nan, math.nan, math.nan)
+        # The search for the formula is compiled, so it leaves the interpreter to the others.
+        formula, (points, sensitivities) = side_by_side(
+            latest.formula, lambda: (latest.design_points(), latest.sensitivities()), self._threads
+        )
+        short = latest.shortened(formula) if formula else ShortFormulas()
         result = Result(
             pf=step.pf,
             beta=beta if math.isfinite(beta) else None,
@@ -206,8 +209,7 @@ class Analysis:
             calls=evaluator.calls,
             reused=evaluator.reused,
             failed_calls=evaluator.failed_calls,
-            collapsed_calls=evaluator.collapsed_calls
-            + (self.latest.collapsed_calls if self.latest else 0),
+            collapsed_calls=evaluator.collapsed_calls + latest.collapsed_calls,
             converged=stop == Stop.CONVERGED,
             status=stop.value,
             warnings=(*self._warnings(stop), *factor_warnings(self._inputs, points, step.interval)),
@@ -221,12 +223,11 @@ class Analysis:
             max_calls=evaluator.budget,
             tolerance=self._options.tolerance,
             settings=self._options.further(),
-            details=self.latest.details if self.latest else {},
-            verification=self.latest.verification if self.latest else None,
+            details=latest.details,
+            verification=latest.verification,
             verdict=verdict_on(trusted, self._options.target_beta),
-            **vars(self.latest.sensitivities() if self.latest else Sensitivities()),
+            **vars(sensitivities),
         )
-        latest = self.latest or StepResult(math.nan, math.nan, math.nan)
         return carrying(
             result,
             Evidence(

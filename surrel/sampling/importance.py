@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surrel._util.arrays import Floats, Ints
+from surrel._util.arrays import Field, Floats, Ints
 
 _MOST_CENTRES = 16
 _FITTED_POINTS = 1500
@@ -49,12 +49,19 @@ def resample(weights: Floats, size: int, rng: np.random.Generator) -> Ints:
     return np.searchsorted(cumulative, (np.arange(size) + rng.random()) / size * cumulative[-1])
 
 
-def fit_mixture(u: Floats, weights: Floats, rng: np.random.Generator) -> Mixture:
-    """Expectation-maximisation on weighted points, from centres that are spread among them."""
+def fit_mixture(
+    u: Floats, weights: Floats, rng: np.random.Generator, subspace: Field | None = None
+) -> Mixture:
+    """Expectation-maximisation on weighted points, from centres that are spread among them.
+
+    `subspace` gives, for some of the points, orthonormal columns that hold all the centres.
+    """
     chosen, counts = np.unique(resample(weights, _FITTED_POINTS, rng), return_counts=True)
     u, d = u[chosen], u.shape[1]
+    basis = subspace(u) if subspace else None
+    u = u if basis is None else u @ basis
     # A centre fitted to few points in many dimensions is noisy, and makes the weights noisy.
-    size = int(np.clip(len(u) // (4 * d), 3, _MOST_CENTRES))
+    size = int(np.clip(len(u) // (4 * u.shape[1]), 3, _MOST_CENTRES))
     centres = u[:1]
     gap = np.sum((u - u[0]) ** 2, axis=1)
     while len(centres) < size and gap.any():
@@ -67,6 +74,7 @@ def fit_mixture(u: Floats, weights: Floats, rng: np.random.Generator) -> Mixture
         share *= (counts / share.sum(axis=1))[:, None]
         mass = share.sum(axis=0) + 1e-9
         centres = share.T @ u / mass[:, None]
+    centres = centres if basis is None else centres @ basis.T
     shares = np.sqrt(mass) / np.sqrt(mass).sum()  # small regions get more than their due
     wide = np.sqrt(1.0 + np.max(np.sum(centres**2, axis=1)) / d)
     shares = np.r_[(1.0 - _PLAIN - _WIDE) * shares, _PLAIN, _WIDE]

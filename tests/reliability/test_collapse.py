@@ -133,7 +133,7 @@ def test_a_solver_that_fails_once_by_chance_does_not_keep_the_interval_open():
     result = surrel.run(Problem(PLANE, g), "quadratic")
     assert (result.converged, result.collapsed_calls) == (True, 1)
     assert holds(result, ndtr(-3))
-    assert "a run just beyond stood" in result.warnings[-1]
+    assert "responses show a wide margin" in result.warnings[-1]
 
 
 def test_an_early_fail_allows_for_the_modes_that_it_did_not_look_for():

@@ -212,7 +212,7 @@ def test_scouts_go_far_out_along_the_variables_that_the_known_mode_does_not_use(
     assert estimate.idle.tolist() == [False] * 5 + [True] * 3
     u = np.zeros((1, 8))
     for _ in range(8):
-        u = np.vstack([u, exploration_point(estimate, runs_at(estimate, u), inputs, rng).point])
+        u = np.vstack([u, exploration_point(estimate, runs_at(estimate, u), rng).point])
     # Eight scouts could not reach so far on both sides of all eight variables.
     assert np.r_[u[:, 5:].max(axis=0), -u[:, 5:].min(axis=0)].min() > 2.5
 
@@ -231,7 +231,7 @@ def test_a_scout_goes_where_uplift_reverses_the_load():
 
     known = Jackknife(lambda x, rows: np.tile(1 - np.maximum(down(x), 0) / x[:, 0], (rows, 1)))
     estimate = SurrogateEstimate(known, inputs, 0)
-    point = reversal_point(estimate, runs_at(estimate, np.zeros((1, 4))), inputs, rng)
+    point = reversal_point(estimate, runs_at(estimate, np.zeros((1, 4))), rng)
     # No likelier point has so much uplift.
     sample = inputs.to_physical(rng.standard_normal((20_000, 4)))
     assert down(inputs.to_physical(point[None]))[0] < np.percentile(down(sample), 0.02) < 0

@@ -10,7 +10,6 @@ from surrel._util.arrays import Bools, Floats
 from surrel.reliability.core.loop_settings import LoopSettings
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate, gradients_at
 from surrel.reliability.surrogate_pf.training_runs import Runs
-from surrel.variables.inputs import Inputs
 
 _DIRECTIONS, _WORST_DIRECTIONS, _CANDIDATES = 512, 128, 192
 # Scouts go out to where a missed failure mode would add this share of Pf.
@@ -25,8 +24,6 @@ _UNSEEN = 1e-9
 # and keeps less than this share of its predicted margin.
 SURPRISE, _MARGIN_KEPT = 0.5, 0.3
 _STEP_INWARD = 0.75
-# A lone collapse is tested this many standard deviations further out.
-_BEYOND, _SAME_POINT = 0.3, 1e-6
 # A prediction within this many standard deviations shows a formula that is right everywhere.
 EXACT = 1e-3
 # Each scout that was predicted exactly sends the next this much further, where it covers more.
@@ -53,13 +50,13 @@ class Exploration:
         return self._quiet < self._wanted + extra
 
     def reversal(
-        self, estimate: SurrogateEstimate, runs: Runs, inputs: Inputs, rng: np.random.Generator
+        self, estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
     ) -> Floats | None:
         """The place of the first scout that has a failure mode to reverse."""
         if self._has_reversed or not 0.0 < estimate.pf <= 0.5:
             return None
         self._has_reversed = True
-        return reversal_point(estimate, runs, inputs, rng)
+        return reversal_point(estimate, runs, rng)
 
     def is_satisfied(self, little_can_hide: bool) -> bool:
         enough = not self.wants_more or (self._quiet > 0 and little_can_hide)
@@ -106,29 +103,7 @@ class Exploration:
 
 def contradictions(estimate: SurrogateEstimate, runs: Runs) -> Bools:
     """The runs with g <= 0 that the surrogate calls clearly safe."""
-    called_safe = (runs.g <= 0.0) & (estimate.local(runs.u).distance > SURPRISE)
-    return called_safe & ~chance_collapses(runs)
-
-
-def _just_beyond(u: Floats) -> Floats:
-    return u + _BEYOND * u / (np.linalg.norm(u, axis=1, keepdims=True) + 1e-300)
-
-
-def chance_collapses(runs: Runs) -> Bools:
-    """Those with a safe run just beyond. A solver may fail to converge at one point alone."""
-    by_chance = ~runs.has_value
-    if by_chance.any():
-        distances = cdist(_just_beyond(runs.u[by_chance]), runs.u[runs.g > 0.0])
-        by_chance[by_chance] = (distances < _SAME_POINT).any(axis=1)
-    return by_chance
-
-
-def beyond_collapse(runs: Runs, contradicting: Bools) -> Floats | None:
-    """The untried point that shows whether one of these runs collapsed by chance."""
-    points = _just_beyond(runs.u[contradicting & ~runs.has_value])
-    points = points[(cdist(points, runs.u) > _SAME_POINT).all(axis=1)]
-    lone = np.sum(cdist(points, runs.u[~runs.has_value]) < 3.0 * _BEYOND, axis=1) == 1
-    return next(iter(points[lone & runs.failed().allowed(points)]), None)
+    return (runs.g <= 0.0) & (estimate.local(runs.u).distance > SURPRISE)
 
 
 def _reach(estimate: SurrogateEstimate) -> float:
@@ -147,18 +122,14 @@ class ExplorationPoint:
 
 
 def exploration_point(
-    estimate: SurrogateEstimate,
-    runs: Runs,
-    inputs: Inputs,
-    rng: np.random.Generator,
-    boldness: float = 1.0,
+    estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator, boldness: float = 1.0
 ) -> ExplorationPoint:
     """The point, believed safe, that best rules out failure modes which no run has touched.
 
     A plane failure mode in direction a must lie beyond every safe run: at more than h(a), the
     largest a . u. So it can hold at most Phi(-h(a)). The scout lowers the mean of that the most.
     """
-    d, reach = inputs.dimension, _reach(estimate)
+    d, reach = estimate.inputs.dimension, _reach(estimate)
     # The user gave each variable for a reason, which for an idle one may be an unseen mode. That
     # can be a narrow resonance, and a bold scout would leap over it.
     emphasis = np.where(estimate.idle, _IDLE_EMPHASIS, 1.0)
@@ -174,7 +145,9 @@ def exploration_point(
     rays = _directions(_CANDIDATES, emphasis, rng) * exploration_radius(estimate, d)
     rays *= np.minimum(1.0, (reach + 0.3) / np.abs(rays).max(axis=1))[:, None]
     rays = np.clip(boldness * rays, -reach - 0.3, reach + 0.3)
-    candidates = inputs.kept_positive(np.vstack([share * rays for share in (1.0, 0.8, 0.6)]))
+    candidates = estimate.inputs.kept_positive(
+        np.vstack([share * rays for share in (1.0, 0.8, 0.6)])
+    )
     wanted = runs.failed().allowed(candidates) & (usual * estimate.g(candidates) > 0.0)
     candidates = candidates[wanted] if wanted.any() else candidates
     worst = np.argsort(-exposure)[:_WORST_DIRECTIONS]
@@ -185,14 +158,14 @@ def exploration_point(
 
 
 def reversal_point(
-    estimate: SurrogateEstimate, runs: Runs, inputs: Inputs, rng: np.random.Generator
+    estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
 ) -> Floats | None:
     """Where the known failure mode is relieved most, and its loads could change their sign.
 
     Uplift relieves a roof until its ties buckle. A surrogate may level off towards no load, so
     this extends the limit state's tangent plane in the physical variables.
     """
-    d, reach = inputs.dimension, _reach(estimate)
+    d, reach = estimate.inputs.dimension, _reach(estimate)
     x = estimate.physical(estimate.typical_failures(_FAILURES_FOR_SLOPES, rng))
     axes = np.vstack([np.eye(d), -np.eye(d)])
     spread = np.ptp(estimate.physical(axes), axis=0)
@@ -208,16 +181,14 @@ def reversal_point(
     for _ in range(_REVERSAL_STEPS):
         rise = gradients_at(relief, u)[1]
         u = reach * rise / (np.linalg.norm(rise) + 1e-300)
-    u = inputs.kept_positive(u)
+    u = estimate.inputs.kept_positive(u)
     return u[0] if runs.failed().allowed(u)[0] and estimate.g(u)[0] > 0.0 else None
 
 
-def weakest_point(
-    estimate: SurrogateEstimate, runs: Runs, inputs: Inputs, otherwise: ExplorationPoint
-) -> Floats:
+def weakest_point(estimate: SurrogateEstimate, runs: Runs, otherwise: ExplorationPoint) -> Floats:
     """Where a surrogate that never fails comes closest to failing, unless that was tried."""
     lowest = estimate.search.lowest
-    point = inputs.kept_positive(lowest[None] * min(1.0, FARTHEST / np.abs(lowest).max()))
+    point = estimate.inputs.kept_positive(lowest[None] * min(1.0, FARTHEST / np.abs(lowest).max()))
     fresh = cdist(point, runs.u).min() > 0.05 and runs.failed().allowed(point)[0]
     return np.asarray(point[0]) if fresh else otherwise.point
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
-from surrel._util.arrays import Floats
+from surrel._util.arrays import Bools, Floats
 from surrel.reliability.surrogate_pf.estimate import Local, SurrogateEstimate, typical_radius
 from surrel.reliability.surrogate_pf.training_runs import Runs
 from surrel.sampling.importance import resample
@@ -25,6 +25,8 @@ _MOST_UNCERTAINTY = 1.0
 # U and EFF choose from a Monte Carlo population large enough to hold this many failures.
 _POPULATION_FAILURES = 2000
 _LEAST_GAP = 0.01
+# The runs' squared radii may fall short, in sum, by this share of their standard deviation.
+_IMBALANCE = 0.7
 # These shares of Pf lie deeper than a deep point, and of the limit state nearer to collapse than a
 # collapse point. So little can be wrong if the runs there come out as predicted.
 _DEEPER, _NEARER_COLLAPSE, _DEEP_CANDIDATES = 0.04, 0.02, 400
@@ -212,5 +214,18 @@ def typical_point(estimate: SurrogateEstimate, runs: Runs, rng: np.random.Genera
     points, on_surface = sample @ metric, estimate.on_surface(runs.u)
     energy = cdist(points, points).sum(axis=1) / (len(sample) - 1)
     energy -= cdist(points, runs.u @ metric) @ on_surface / (on_surface.sum() + 1.0)
-    energy += 1e3 * astray + 1e6 * ~runs.failed().allowed(sample)
+    energy += (
+        1e2 * _too_central(sample, runs.u, on_surface)
+        + 1e3 * astray
+        + 1e6 * ~runs.failed().allowed(sample)
+    )
     return np.asarray(sample[np.argmin(energy)])
+
+
+def _too_central(sample: Floats, u: Floats, on_surface: Floats) -> Bools:
+    """In many variables the energy favours central points, which hide a response's curvature."""
+    squares, of_runs = (np.sum((v - sample.mean(axis=0)) ** 2, axis=1) for v in (sample, u))
+    mean, spread = squares.mean(), squares.std()
+    # Other kinds of run go far out on purpose, and must not excuse a long row of central ones.
+    excess = on_surface @ np.minimum(of_runs - mean, spread)
+    return squares - mean + np.clip(excess, -spread, spread) < -_IMBALANCE * spread

@@ -12,8 +12,6 @@ from threadpoolctl import ThreadpoolController
 from surrel._util.arrays import Floats
 from surrel.reliability.active_learning.exploration import (
     SURPRISE,
-    beyond_collapse,
-    chance_collapses,
     contradictions,
     exploration_point,
 )
@@ -47,8 +45,6 @@ from surrel.reliability.surrogate_pf.training_runs import Runs
 from surrel.sampling.probability import Probability
 
 _STEPS_WITHOUT_FAILURE = 10
-# The surrogate has so many steps to explain a collapse, before a run tests it for chance.
-_STEPS_TO_EXPLAIN = 5
 # A sample serves for this many runs, unless Pf moves by this share or a run is a surprise.
 _SAMPLE_LIFE, _SMALL_CHANGE = 6, 0.2
 # A stalled run ends early if, judged by its best of so many steps, the rest of the budget would
@@ -62,13 +58,10 @@ _CODED = (
     "{:,} runs gave an absurd or a repeated negative g, and were taken as collapses. To say so "
     "yourself, raise surrel.Collapse or set collapse_on."
 )
-_BY_CHANCE = (
-    "{:,} run(s) collapsed far inside the safe region, while a run just beyond stood. Pf takes "
-    "that for a fault of the solver, and leaves it out. Check the solver's convergence there."
-)
 _UNEXPLAINED = (
-    "{:,} run(s) collapsed where the responses show a wide margin, so the interval stays open. "
-    "Find them with 'surrel journal'. If the solver alone was at fault, report them as failed."
+    "{:,} run(s) collapsed where the responses show a wide margin. If a run just beside one stood, "
+    "Pf takes it for a fault of the solver. Otherwise the interval allows for collapse around it. "
+    "Find them with 'surrel journal', and check the solver's convergence there."
 )
 
 
@@ -100,7 +93,7 @@ class Loop:
         self._half_widths: deque[float] = deque(maxlen=_HOPELESS_STEPS)
         self._seed = int(task.rng.integers(2**63))
         self._settled_steps, self._steps_without_failure = 0, 0.0
-        self._sample_age, self._was_surprised, self._contradicted_steps = 0, False, 0
+        self._sample_age, self._was_surprised = 0, False
         self._measured: list[Floats] = []
 
     def run(self) -> Iterator[StepResult]:
@@ -119,7 +112,7 @@ class Loop:
             step = replace(
                 explained(step, task, estimate),
                 learnt=partial(runs.learning, estimate.fitted),
-                warnings=step.warnings + self._warnings(estimate),
+                warnings=step.warnings + self._warnings(),
                 collapsed_calls=runs.coded,
             )
             if step.stop and task.options.verify:
@@ -131,11 +124,8 @@ class Loop:
                 return
             self._learn_from(batch, estimate)
 
-    def _warnings(self, estimate: SurrogateEstimate) -> tuple[str, ...]:
-        runs = self._runs
-        counts = {_CODED: runs.coded, _BY_CHANCE: int(chance_collapses(runs).sum())}
-        if self._contradicted_steps > _STEPS_TO_EXPLAIN:
-            counts[_UNEXPLAINED] = int(np.sum(contradictions(estimate, runs) & ~runs.has_value))
+    def _warnings(self) -> tuple[str, ...]:
+        counts = {_CODED: self._runs.coded, _UNEXPLAINED: len(self._runs.unexplained)}
         return tuple(text.format(count) for text, count in counts.items() if count)
 
     def _estimate(self, last: SurrogateEstimate | None) -> SurrogateEstimate:
@@ -152,17 +142,14 @@ class Loop:
 
     def _review(self, estimate: SurrogateEstimate) -> _Review:
         runs, task, exploration = self._runs, self._task, self._planner.exploration
+        contradicting = contradictions(estimate, runs)
+        runs.set_aside(contradicting & ~runs.has_value)
         exploration.idle_variables = int(estimate.idle.sum())
-        far_point = exploration_point(estimate, runs, task.inputs, task.rng, exploration.boldness)
+        far_point = exploration_point(estimate, runs, task.rng, exploration.boldness)
         jumps, half_width, disagreement = Jumps(), math.inf, 1.0
-        contradicting, check = contradictions(estimate, runs), None
-        self._contradicted_steps = (self._contradicted_steps + 1) * int(contradicting.any())
         if not estimate.has_surface:
             half_width = far_point.hidden if (runs.g <= 0.0).all() else math.inf
-        elif self._contradicted_steps > _STEPS_TO_EXPLAIN:
-            point = beyond_collapse(runs, contradicting)
-            check = None if point is None else Planned(point, Purpose.CHANCE)
-        elif not self._contradicted_steps:
+        elif not contradicting[runs.has_value].any():
             jumps = find_jumps(estimate, runs, self._planner.purposes.count(Purpose.JUMP), task.rng)
             errors, on_boundary = self._errors(estimate)
             half_width = math.hypot(
@@ -176,7 +163,7 @@ class Loop:
         self._half_widths.append(half_width)
         unknown = runs.failed().unknown(estimate, task.rng)
         gap = exploration.gap(estimate, runs, task.rng) if estimate.has_surface else None
-        leads = Leads(far_point, gap, jumps, disagreement, check)
+        leads = Leads(far_point, gap, jumps, disagreement)
         review = _Review(estimate, unknown, leads, half_width)
         settled = self._would_converge(replace(review, unknown=Unknown()))
         self._settled_steps = self._settled_steps + 1 if settled else 0

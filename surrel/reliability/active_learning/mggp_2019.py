@@ -135,7 +135,7 @@ def _estimate(
     if estimate.pf == 0.0:
         bound = 1.0
         if (runs.g > 0.0).all():
-            bound = exploration_point(estimate, runs, task.inputs, task.rng).hidden
+            bound = exploration_point(estimate, runs, task.rng).hidden
         return StepResult(0.0, 0.0, max(bound, unknown.more), warnings=warnings)
     probability, shift = estimate.precise(_SAMPLING_COV, task.threads), Z_95 * validation.rmse
     fewest, most = (
@@ -157,8 +157,8 @@ def _next_point(
     A `chain` that drew the first runs goes on, and keeps its covariance. Otherwise one starts anew.
     """
     if estimate.pf == 0.0:
-        exploration = exploration_point(estimate, runs, task.inputs, task.rng)
-        return weakest_point(estimate, runs, task.inputs, exploration), chain
+        exploration = exploration_point(estimate, runs, task.rng)
+        return weakest_point(estimate, runs, exploration), chain
 
     def log_density(u: Floats) -> Floats:
         return np.where(estimate.g(u) <= 0.0, -0.5 * np.sum(u**2, axis=1), -np.inf)

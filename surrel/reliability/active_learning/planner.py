@@ -41,7 +41,6 @@ class Purpose(Enum):
     WIDE = auto()
     DEEP = auto()
     COLLAPSE = auto()
-    CHANCE = auto()  # whether a lone collapse was only that
     LAST_DISAGREEMENT = auto()
     PROBE = auto()  # of a region where runs fail
 
@@ -137,7 +136,7 @@ class Planner:
             exploration.expect(purpose is Purpose.EXPLORATION, purpose is Purpose.GAP)
             on_jumps = purposes.count(Purpose.JUMP) + (purpose is Purpose.JUMP)
             leads = Leads(
-                exploration_point(estimate, runs, task.inputs, task.rng, exploration.boldness)
+                exploration_point(estimate, runs, task.rng, exploration.boldness)
                 if purpose is Purpose.EXPLORATION
                 else leads.exploration_point,
                 exploration.gap(estimate, runs, task.rng) if leads.gap is not None else None,
@@ -145,9 +144,7 @@ class Planner:
                 if purpose is Purpose.JUMP
                 else leads.jumps,
                 leads.disagreement,
-                self.open_check(estimate, runs, batch)
-                if leads.check and leads.check.purpose is not Purpose.CHANCE
-                else None,
+                self.open_check(estimate, runs, batch) if leads.check else None,
                 leads.probes[purpose is Purpose.PROBE :],
             )
 
@@ -164,16 +161,14 @@ class Planner:
         if exploration.follow_up is not None:
             return exploration.follow_up, Purpose.EXPLORATION
         if estimate.pf == 0.0 and step % 2:
-            return weakest_point(
-                estimate, runs, task.inputs, leads.exploration_point
-            ), Purpose.EXPLORATION
+            return weakest_point(estimate, runs, leads.exploration_point), Purpose.EXPLORATION
         if leads.probes:
             return leads.probes[0], Purpose.PROBE
         if leads.check:
             return leads.check
         time_to_explore = explore_now or step % task.loop.explore_every == 0
         if not estimate.has_surface or (time_to_explore and exploration.wants_more):
-            far = self.exploration.reversal(estimate, runs, task.inputs, task.rng)
+            far = self.exploration.reversal(estimate, runs, task.rng)
             return leads.exploration_point.point if far is None else far, Purpose.EXPLORATION
         if time_to_explore and leads.gap is not None:
             return leads.gap, Purpose.GAP

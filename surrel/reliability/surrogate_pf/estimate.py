@@ -1,7 +1,7 @@
 """What a fitted surrogate implies in standard normal space."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from surrel._util.arrays import Bools, Field, Floats
-from surrel.sampling.importance import Mixture, resample
+from surrel.sampling.importance import resample
 from surrel.sampling.probability import (
     Probability,
     Search,
@@ -22,7 +22,9 @@ from surrel.surrogates.protocol import Fitted
 from surrel.variables.inputs import Inputs
 
 _SAMPLE_SIZE = 8192
-_STEP, _MOST_AXES, _MOST_FREE_CENTRES = 0.05, 20, 50
+_STEP, _MOST_AXES, _MOST_FREE_CENTRES = 0.05, 20, 12
+# The subspace comes from so many normals or predictions, and keeps directions with this share.
+_MOST_NORMALS, _PREDICTIONS_FOR_NORMALS, _LEAST_SHARE_OF_NORMALS = 96, 4000, 0.002
 _STRIDES, _BISECTIONS = np.array([0.0, 0.15, 0.4, 0.9, 2.0]), 3
 _DEPTH_POINTS, _SURFACE_POINTS, _STRIP_POINTS = 200, 256, 64
 # Each half of the strip about the limit state holds at most this share of Pf. A slope in it that
@@ -96,22 +98,19 @@ class SurrogateEstimate:
 
     def _drawn(self) -> _Sample:
         rng, d = np.random.default_rng(self._seed), self.inputs.dimension
-        search, u, weights = (
-            find_failures(self.g, d, rng, self.fields),
-            np.zeros((1, d)),
-            np.zeros(1),
-        )
-        if search.mixture and d > _MOST_FREE_CENTRES:
-            search = replace(search, mixture=self._along_normals(search.mixture))
+        subspace = self._active_subspace if d > _MOST_FREE_CENTRES else None
+        search = find_failures(self.g, d, rng, self.fields, subspace=subspace)
+        u, weights = np.zeros((1, d)), np.zeros(1)
         if search.mixture:
             u, weights = search.mixture.draw(_SAMPLE_SIZE, rng.spawn(1)[0])
         return _Sample(search, u, weights, self.inputs.to_physical(u))
 
-    def _along_normals(self, mixture: Mixture) -> Mixture:
+    def _active_subspace(self, failures: Floats) -> Floats:
         """In many variables, most of a fitted centre is noise, which makes the weights uneven."""
-        normals = self.linearised(mixture.centres)[1]
-        along = np.sum(mixture.centres * normals, axis=1, keepdims=True)
-        return replace(mixture, centres=np.where(along > 1.0, along * normals, mixture.centres))
+        count = min(_MOST_NORMALS, _PREDICTIONS_FOR_NORMALS // failures.shape[1])
+        chosen = np.random.default_rng(self._seed).permutation(len(failures))[:count]
+        _, sizes, axes = np.linalg.svd(self.linearised(failures[chosen])[1], full_matrices=False)
+        return axes[sizes**2 >= _LEAST_SHARE_OF_NORMALS * np.sum(sizes**2)].T
 
     def pf_of(self, other: Fitted) -> float:
         """On this sample, so that its difference from `pf` is not sampling noise."""

@@ -41,6 +41,7 @@ class Runs:
         self.expected: list[float] = []  # g at the pending points
         self._outputs = np.empty((0, len(task.evaluator.outputs)))
         self._declared = self._collapsed = np.zeros(0, bool)
+        self.unexplained = np.zeros(0, int)  # collapses, by their order among all runs
         self._outcomes: list[Outcome] = []
         self._names = tuple(self._system.responses) if self._system else ("g",)
         self._unseen = np.empty((0, len(self._names)))
@@ -172,8 +173,14 @@ class Runs:
             self._system is not None,
         )
 
+    def set_aside(self, unexplained: Bools) -> None:
+        """Around a collapse that the surrogate calls safe, as little is known as around a crash."""
+        self.unexplained = np.flatnonzero(self._known)[unexplained]
+
     def failed(self) -> FailedRuns:
-        return FailedRuns(self._u, self._outputs[:, 0])
+        g = self._outputs[:, 0].copy()
+        g[self.unexplained] = np.nan
+        return FailedRuns(self._u, g)
 
     def observations(self, y: Floats, weight: Floats, pf: float) -> Observations:
         reach = np.clip(_REACH_BEYOND_BETA - ndtri(pf), _LEAST_REACH, _MOST_REACH)
