@@ -1,11 +1,13 @@
 """Switch off each part of the learning loop in turn: python studies/ablation.py
 
-It reports the calls and the coverage of each variant beside the whole loop's, and resumes from its
-log. It uses private names, since users cannot change these settings.
+Each part is tried on tuning problems where it should matter, beside the whole loop with the same
+seeds. The study resumes from its log. It uses private names, since users cannot change these
+settings.
 """
 
 import argparse
 import json
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,7 @@ import numpy as np
 from fe_benchmark import code_fingerprint, truth
 from fe_problems import PROBLEMS
 from logbook import CASES, print_table
+from scipy.stats import ncx2, norm
 from threadpoolctl import threadpool_limits
 
 import surrel
@@ -22,80 +25,101 @@ from surrel.reliability.core.options import checked_options
 from surrel.reliability.core.problem import definition_of
 from surrel.reliability.run import Analysis
 
-NEVER = 10**6
-VARIANTS: dict[str, dict[str, Any]] = {
-    "whole loop": {},
-    "no kriging": {"stack_kriging": False},
-    "no elements": {"learn_elements": False},
-    "no envelopes": {"fit_envelopes": False},
-    "no weights": {"weight_scale": 1e6},
-    "no disagreement": {"disagreement_over": np.inf},
-    "no exploration": {"explore_every": NEVER, "most_quiet_explorations": 0},
-    "no reversal": {"reverse_loads": False},
-    "no mode runs": {"most_mode_runs": 0},
-    "no wide runs": {"most_wide_runs": 0},
-    "no deep runs": {"deep_runs": 0},
-    "no collapse runs": {"collapse_runs": 0},
-    "no last disagreements": {"last_disagreements": 0},
-    "no gaps": {"most_gaps": 0},
-    "no jumps": {"jump_factor": 0.0},
-    "no spread": {"spread_factor": 0.0},
-    "no limit on dissent": {"most_dissent": np.inf},
-    "no noise term": {"noise_factor": 0.0},
-    "one settled step": {"settled_steps": 1},
-    "no adaptation": {"adapt_chains": False},
+NEVER, WHOLE = 10**6, "Nothing"
+# The settings, and the problems. An FE problem is declared, unless its name ends in ":box".
+VARIANTS: dict[str, tuple[dict[str, Any], str]] = {
+    "Wide runs": ({"most_wide_runs": 0}, "truss_stress pile:box sway_column ten_bar frame"),
+    "Disagreement runs": ({"disagreement_over": np.inf}, "ponding sway_column four_branch"),
+    "Their larger share": ({"disagreement_rules_over": np.inf}, "ponding sway_column"),
+    "Last disagreement runs": ({"last_disagreements": 0}, "truss_stress braced_bay four_branch"),
+    "The second settled step": ({"settled_steps": 1}, "pile frame ten_bar"),
+    "The limit on one member's dissent": ({"most_dissent": np.inf}, "pile frame four_branch"),
+    "Adaptation of the chains": ({"adapt_chains": False}, "frame four_branch"),
+    "The runs' weights": ({"weight_scale": 1e6}, "sway_column frame"),
+    "Kriging in the stack": ({"stack_kriging": False}, "sway_column ten_bar"),
+    "Elements": ({"learn_elements": False}, "pile"),
+    "Envelopes": ({"fit_envelopes": False}, "truss_stress"),
+    "The members' term": ({"spread_factor": 0.0}, "braced_bay four_branch"),
+    "The noise term": ({"noise_factor": 0.0}, "noisy"),
+    "Jump runs": ({"jump_factor": 0.0}, "stepped"),
+    "Gap runs": ({"most_gaps": 0}, "pocket"),
+    "Collapse runs": ({"collapse_runs": 0}, "ponding"),
+    "Deep runs": ({"deep_runs": 0}, "machine_floor"),
+    "Mode runs": ({"most_mode_runs": 0}, "bracket"),
+    "Exploration runs": (
+        {"explore_every": NEVER, "most_quiet_explorations": 0, "most_idle_runs": 0},
+        "bracket",
+    ),
+    "The reversal run": ({"reverse_loads": False}, "roof_truss"),
 }
-TUNING = ("four_branch", "stepped", "rotated_kinks", "ten_bar", "girder")
+Job = tuple[str, str, int]  # the variant, the problem and the seed
 
 
-def analyse(name: str, variant: str, seed: int) -> dict[str, Any]:
-    if name in PROBLEMS:
-        case, pf = PROBLEMS[name], truth(name)
-        variables = {k: getattr(surrel, v.family)(v.mean, v.std) for k, v in case.variables.items()}
-        problem = surrel.Problem(variables, case.formula, responses=case.responses)
-    else:
-        problem, pf = CASES[name].problem, CASES[name].truth(name)
-    settings = replace(LoopSettings(), **VARIANTS[variant])
-    result = Analysis(definition_of(problem), checked_options(seed=seed), 1, loop=settings).run()
+def stated(name: str) -> tuple[surrel.Problem, float]:
+    """The problem and its true Pf."""
+    if name == "pocket":  # a disc of failure with steep walls, nearer than the plane
+        plane = dict.fromkeys("ab", surrel.normal(0, 1))
+        problem = surrel.Problem(plane, "min(3 - a, 10 * ((a + 1.6)^2 + (b - 1.6)^2 - 0.64))")
+        return problem, norm.sf(3) + ncx2.cdf(0.64, 2, 2 * 1.6**2)
+    if name in CASES:
+        return CASES[name].problem, CASES[name].truth(name)
+    case = PROBLEMS[name.removesuffix(":box")]
+    variables = {k: getattr(surrel, v.family)(v.mean, v.std) for k, v in case.variables.items()}
+    if name.endswith(":box"):
+        return surrel.Problem(variables, case.black_box), truth(case.name)
+    return surrel.Problem(variables, case.formula, responses=case.responses), truth(name)
+
+
+def analyse(job: Job) -> dict[str, Any]:
+    variant, name, seed = job
+    problem, pf = stated(name)
+    loop = replace(LoopSettings(), **({} if variant == WHOLE else VARIANTS[variant][0]))
+    analysis = Analysis(definition_of(problem), checked_options(seed=seed), 1, loop=loop)
+    with threadpool_limits(1):
+        result = analysis.run(explain=False)
     low, high = result.interval or (0.0, 1.0)
-    error = abs((result.pf or 0.0) / pf - 1)
-    return {"calls": result.calls, "error": error, "held": result.converged and low <= pf <= high}
+    held = bool(result.converged and low <= pf <= high)
+    return {"calls": result.calls, "error": abs((result.pf or 0.0) / pf - 1), "held": held}
+
+
+def row(variant: str, without: list[dict[str, Any]], whole: list[dict[str, Any]]) -> list[str]:
+    logs = [np.log(a["calls"] / b["calls"]) for a, b in zip(without, whole, strict=True)]
+    both = without, whole
+    return [
+        variant,
+        VARIANTS[variant][1].replace(" ", ", "),
+        f"{np.exp(np.mean(logs)):.2f} ± {np.std(logs) / max(len(logs) - 1, 1) ** 0.5:.2f}",
+        "{} and {} of {}".format(*(sum(run["held"] for run in runs) for runs in both), len(logs)),
+        " and ".join(f"{max(run['error'] for run in runs):.1%}" for runs in both),
+    ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", nargs="+", default=TUNING)
-    parser.add_argument("--variants", nargs="+", choices=VARIANTS, default=list(VARIANTS)[1:])
+    parser.add_argument("--variants", nargs="+", choices=VARIANTS, default=list(VARIANTS))
     parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3])
+    parser.add_argument("--processes", type=int, default=1)
     parser.add_argument("--log", type=Path, default=Path("ablation_results/runs.json"))
     options, code = parser.parse_args(), code_fingerprint()
     options.log.parent.mkdir(exist_ok=True)
     known = json.loads(options.log.read_text()) if options.log.exists() else {}
-    jobs, runs = [(name, seed) for seed in options.seeds for name in options.problems], {}
-    for variant in ("whole loop", *options.variants):
-        for name, seed in jobs:
-            if (key := f"{code} {variant} {name} {seed}") not in known:
-                with threadpool_limits(1):
-                    known[key] = analyse(name, variant, seed)
-                options.log.write_text(json.dumps(known))
-        runs[variant] = [known[f"{code} {variant} {name} {seed}"] for name, seed in jobs]
-    rows = []
-    for variant, found in runs.items():
-        ratios = [a["calls"] / b["calls"] for a, b in zip(found, runs["whole loop"], strict=True)]
-        held, worst = sum(run["held"] for run in found), max(run["error"] for run in found)
-        rows.append(
-            (
-                variant,
-                f"{np.exp(np.mean(np.log(ratios))):.2f}",
-                f"{held}/{len(found)}",
-                f"{worst:.1%}",
-            )
-        )
-    print_table(
-        "Ablation",
-        ("Variant", "Ratio of calls", "Converged and holds the truth", "Worst error"),
-        rows,
-    )
+
+    def jobs(variant: str, run_as: str) -> dict[str, Job]:
+        pairs = ((name, seed) for seed in options.seeds for name in VARIANTS[variant][1].split())
+        return {f"{code} {run_as} {name} {seed}": (run_as, name, seed) for name, seed in pairs}
+
+    wanted = [jobs(variant, run_as) for variant in options.variants for run_as in (variant, WHOLE)]
+    missing = {key: job for each in wanted for key, job in each.items() if key not in known}
+    with ProcessPoolExecutor(options.processes) as pool:
+        for key, found in zip(missing, pool.map(analyse, missing.values()), strict=True):
+            known[key] = found
+            options.log.write_text(json.dumps(known))
+    rows = [
+        row(variant, *([known[key] for key in jobs(variant, v)] for v in (variant, WHOLE)))
+        for variant in options.variants
+    ]
+    header = "Switched off", "Problems", "Ratio of calls", "Holds the truth", "Worst error"
+    print_table("Ablation: without the part, and with it", header, rows)
 
 
 if __name__ == "__main__":

@@ -46,7 +46,7 @@ class Exploration:
 
     @property
     def wants_more(self) -> bool:
-        extra = min(_SCOUTS_PER_IDLE * self.idle_variables, self._settings.most_idle_explorations)
+        extra = min(_SCOUTS_PER_IDLE * self.idle_variables, self._settings.most_idle_runs)
         return self._quiet < self._wanted + extra
 
     def reversal(

@@ -75,8 +75,9 @@ class Planner:
         if isinstance(system, System) and any(map(system.is_extreme, system.responses)):
             quiet = min(settings.quiet_explorations_with_arrays, settings.most_quiet_explorations)
             settings = replace(
-                settings, most_quiet_explorations=quiet, most_idle_explorations=0, most_wide_runs=0
+                settings, most_quiet_explorations=quiet, most_idle_runs=0, most_wide_runs=0
             )
+        self._settings = settings
         self._most_wide = min(
             settings.most_wide_runs, _WIDE_PER_VARIABLE * (task.inputs.dimension - 2)
         )
@@ -89,12 +90,12 @@ class Planner:
         self, estimate: SurrogateEstimate, runs: Runs, batch: Sequence[Planned] = ()
     ) -> Planned | None:
         """The next test of a place that the runs on the limit state say little about."""
-        settings, pending = self._task.loop, Counter(planned.purpose for planned in batch)
+        settings, pending = self._settings, Counter(planned.purpose for planned in batch)
         made, passed = pending + Counter(self.purposes), pending + self._passed
         inexact, most = not self.exploration.all_exact, settings.most_checks
         for purpose, choose, wanted, limit in (
             (Purpose.MODE, self._modes.unconfirmed, math.inf, settings.most_mode_runs),
-            (Purpose.UNSEEN_MODE, towards_failure, math.inf, most),
+            (Purpose.UNSEEN_MODE, towards_failure, math.inf, settings.most_idle_runs),
             (Purpose.DEEP, deep_point, inexact * settings.deep_runs, most),
             (Purpose.COLLAPSE, collapse_point, settings.collapse_runs, most),
             (

@@ -30,9 +30,9 @@ class LoopSettings:
     # One run in so many explores. Convergence needs up to so many of them without a surprise.
     explore_every: int = 7
     most_quiet_explorations: int = 8
-    # So many more look for the mode that the variables without any effect belong to.
-    most_idle_explorations: int = 8
-    # Arrays show the members that do not govern, so fewer suffice, and no run goes wide.
+    # So many more look for the mode that idle variables belong to, and so many for its failure.
+    most_idle_runs: int = 8
+    # Arrays show the members that do not govern, so fewer suffice, and none is idle or wide.
     quiet_explorations_with_arrays: int = 5
     # The first goes to the far side from failure, where the loads may change their sign.
     reverse_loads: bool = True
