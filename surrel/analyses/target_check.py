@@ -14,9 +14,10 @@ from surrel.reliability.core.definition import Definition
 from surrel.reliability.core.joint import responses_in
 from surrel.reliability.core.result import beta_interval
 from surrel.reliability.surrogate_pf.error_model import ErrorModel, interval
-from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate, gradients_at
+from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.failed_runs import Unknown
 from surrel.reliability.surrogate_pf.training_runs import Runs, parts_of
+from surrel.sampling.gradients import gradients_at
 from surrel.sampling.importance import Mixture, fit_mixture
 from surrel.sampling.probability import Probability, weighted_probability
 from surrel.sampling.subset import subset_simulation
@@ -80,7 +81,7 @@ def _tail(g: Field, d: int, pf: float, seed: int) -> Mixture:
     # A positive g keeps the levels going, wherever the limit state is.
     level = subset_simulation(lambda u: 1e3 + np.arcsinh(g(u)), d, _LEVEL_POINTS, rng, 10.0 * pf)
     lowest = level.g <= np.quantile(level.g, np.clip(pf / level.probability, 0.1, 1.0))
-    return fit_mixture(level.u, lowest.astype(float), rng)
+    return fit_mixture(level.u, lowest.astype(float), rng, g)
 
 
 def _quantile(g: Floats, weights: Floats, pf: float) -> float:

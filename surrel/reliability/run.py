@@ -198,9 +198,10 @@ class Analysis:
             trusted = step.interval or (step.pf, step.pf)
         latest = self.latest or StepResult(math.nan, math.nan, math.nan)
         # The search for the formula is compiled, so it leaves the interpreter to the others.
-        formula, (points, sensitivities) = side_by_side(
+        formula, explanations = side_by_side(
             latest.formula, lambda: (latest.design_points(), latest.sensitivities()), self._threads
         )
+        points, sensitivities = explanations
         short = latest.shortened(formula) if formula else ShortFormulas()
         result = Result(
             pf=step.pf,

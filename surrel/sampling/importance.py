@@ -5,8 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from surrel._util.arrays import Field, Floats, Ints
+from surrel.sampling.gradients import normals_at
 
-_MOST_CENTRES = 16
+_MOST_CENTRES, _MOST_TANGENT_CENTRES, _LEAST_SQUARED_GAP = 16, 24, 1.0
+# Each normal costs a prediction for every variable. Their span keeps directions with this share.
+_PREDICTIONS_FOR_NORMALS, _FEWEST_NORMALS, _MOST_NORMALS = 5000, 24, 96
+_LEAST_SHARE_OF_NORMALS, _MOST_VARIABLES_WITHOUT_NORMALS = 0.002, 12
 _FITTED_POINTS = 1500
 _EM_STEPS = 5
 _BLOCK = 768
@@ -50,16 +54,34 @@ def resample(weights: Floats, size: int, rng: np.random.Generator) -> Ints:
 
 
 def fit_mixture(
-    u: Floats, weights: Floats, rng: np.random.Generator, subspace: Field | None = None
+    u: Floats, weights: Floats, rng: np.random.Generator, g: Field | None = None
 ) -> Mixture:
     """Expectation-maximisation on weighted points, from centres that are spread among them.
 
-    `subspace` gives, for some of the points, orthonormal columns that hold all the centres.
+    In many variables, most of a fitted centre is noise, which makes the weights uneven. Given
+    `g`, the fit then keeps to the span of its normals. Each tangent plane also lends its
+    design point, so that one point is enough to cover a failure mode.
     """
     chosen, counts = np.unique(resample(weights, _FITTED_POINTS, rng), return_counts=True)
     u, d = u[chosen], u.shape[1]
-    basis = subspace(u) if subspace else None
-    u = u if basis is None else u @ basis
+    if g is None or d <= _MOST_VARIABLES_WITHOUT_NORMALS:
+        centres, mass = _fitted_centres(u, counts, rng)
+    else:
+        count = int(np.clip(_PREDICTIONS_FOR_NORMALS // d, _FEWEST_NORMALS, _MOST_NORMALS))
+        some = u[np.unique(resample(np.sqrt(counts), count, rng))]
+        directions = normals_at(g, some)
+        _, sizes, axes = np.linalg.svd(directions, full_matrices=False)
+        axes = axes[sizes**2 >= _LEAST_SHARE_OF_NORMALS * np.sum(sizes**2)]
+        centres = _fitted_centres(u @ axes.T, counts, rng)[0] @ axes
+        centres = np.vstack([centres, _tangent_centres(some, directions)])
+        mass = _memberships(u, counts, centres, np.ones(len(centres))).sum(axis=0) + 1e-9
+    shares = np.sqrt(mass) / np.sqrt(mass).sum()  # small regions get more than their due
+    wide = np.sqrt(1.0 + np.max(np.sum(centres**2, axis=1)) / d)
+    shares = np.r_[(1.0 - _PLAIN - _WIDE) * shares, _PLAIN, _WIDE]
+    return Mixture(np.vstack([centres, np.zeros(d)]), float(wide), shares)
+
+
+def _fitted_centres(u: Floats, counts: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
     # A centre fitted to few points in many dimensions is noisy, and makes the weights noisy.
     size = int(np.clip(len(u) // (4 * u.shape[1]), 3, _MOST_CENTRES))
     centres = u[:1]
@@ -69,13 +91,28 @@ def fit_mixture(
         gap = np.minimum(gap, np.sum((u - centres[-1]) ** 2, axis=1))
     mass = np.ones(len(centres))
     for _ in range(_EM_STEPS):
-        log_share = u @ centres.T - 0.5 * np.sum(centres**2, axis=1) + np.log(mass)
-        share = np.exp(log_share - log_share.max(axis=1, keepdims=True))
-        share *= (counts / share.sum(axis=1))[:, None]
+        share = _memberships(u, counts, centres, mass)
         mass = share.sum(axis=0) + 1e-9
         centres = share.T @ u / mass[:, None]
-    centres = centres if basis is None else centres @ basis.T
-    shares = np.sqrt(mass) / np.sqrt(mass).sum()  # small regions get more than their due
-    wide = np.sqrt(1.0 + np.max(np.sum(centres**2, axis=1)) / d)
-    shares = np.r_[(1.0 - _PLAIN - _WIDE) * shares, _PLAIN, _WIDE]
-    return Mixture(np.vstack([centres, np.zeros(d)]), float(wide), shares)
+    return centres, mass
+
+
+def _memberships(u: Floats, counts: Ints, centres: Floats, mass: Floats) -> Floats:
+    log_share = u @ centres.T - 0.5 * np.sum(centres**2, axis=1) + np.log(mass)
+    share = np.exp(log_share - log_share.max(axis=1, keepdims=True))
+    return np.asarray(share * (counts / share.sum(axis=1))[:, None])
+
+
+def _tangent_centres(u: Floats, normals: Floats) -> Floats:
+    """The points' projections onto their normals, thinned to those that differ most."""
+    centres = np.sum(u * normals, axis=1, keepdims=True) * normals
+    gap, chosen = (
+        np.full(len(u), np.inf),
+        [int(np.argsort(np.sum(centres**2, axis=1))[len(u) // 2])],
+    )
+    while len(chosen) < _MOST_TANGENT_CENTRES:
+        gap = np.minimum(gap, np.sum((centres - centres[chosen[-1]]) ** 2, axis=1))
+        if gap.max() < _LEAST_SQUARED_GAP:
+            break
+        chosen.append(int(gap.argmax()))
+    return centres[chosen]

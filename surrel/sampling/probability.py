@@ -38,19 +38,14 @@ class Search:
 
 
 def find_failures(
-    g: Field,
-    d: int,
-    rng: np.random.Generator,
-    fields: Field | None = None,
-    size: int = 1000,
-    subspace: Field | None = None,
+    g: Field, d: int, rng: np.random.Generator, fields: Field | None = None, size: int = 1000
 ) -> Search:
     """The search follows g. The density serves all rows of `fields`, whose first is g."""
     level = subset_simulation(g, d, size, rng, RAREST)
     lowest = level.u[np.argmin(level.g)]
     if level.pf == 0.0:
         return Search(_far_failures(g, d, rng), lowest)
-    mixture = fit_mixture(level.u, (level.g <= 0.0).astype(float), rng, subspace)
+    mixture = fit_mixture(level.u, (level.g <= 0.0).astype(float), rng, g)
     u, weights = mixture.draw(max(_PILOT_SIZE, 4 * size), rng)
     failing = ((fields(u) if fields else g(u)[None]) <= 0.0) * weights
     totals = failing.sum(axis=1, keepdims=True)
@@ -60,7 +55,7 @@ def find_failures(
     # Keep the regions of the first fit too: a few heavy weights must not crowd them out.
     known = (level.g <= 0.0) / np.sum(level.g <= 0.0)
     pooled = np.r_[0.5 * known, shares[0] + 0.5 * shares.mean(axis=0)]
-    return Search(fit_mixture(np.vstack([level.u, u]), pooled, rng, subspace), lowest)
+    return Search(fit_mixture(np.vstack([level.u, u]), pooled, rng, g), lowest)
 
 
 def _far_failures(g: Field, d: int, rng: np.random.Generator) -> Mixture | None:

@@ -132,6 +132,19 @@ def test_a_program_gives_arrays(tmp_path, reading, capsys):
     assert ('Set take = "all"' in capsys.readouterr().out) == ("pattern" in reading)
 
 
+def test_a_response_that_a_program_leaves_out_is_named_with_its_run(tmp_path):
+    code = "import sys; a = float(sys.argv[1]); print('s', a if a < 0 else '')"
+    (study := tmp_path / "s.toml").write_text(
+        '[variables]\na = { distribution = "normal", mean = 0, std = 1 }\n[limit_state]\n'
+        f"command = {json.dumps([sys.executable, '-Sc', code, '{{a}}'])}\n"
+        'formula = "4 - max(w)"\n[limit_state.outputs]\n'
+        "w = { pattern = 's (\\S+)', take = 'all' }"
+    )
+    result = surrel.run(surrel.load_study(study).problem, "monte-carlo", max_calls=6, out=tmp_path)
+    number = next(record.id for record in read_records(tmp_path) if record.point["a"] > 0)
+    assert any(f"in run {number}, " in text and "response 'w'" in text for text in result.warnings)
+
+
 def test_a_field_beside_an_array_is_computed_and_not_learnt():
     field = surrel.lognormal(1, cov=0.1, points=np.arange(30.0), correlation_length=2.0)
     shape, rng = np.linspace(0.9, 1.1, 30), np.random.default_rng(0)

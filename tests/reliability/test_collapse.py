@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 from scipy.special import ndtr
-from scipy.stats import multivariate_normal
+from scipy.stats import multivariate_normal, ncx2
 
 import surrel
 from surrel import Collapse, InputError, Problem
@@ -134,6 +134,19 @@ def test_a_solver_that_fails_once_by_chance_does_not_keep_the_interval_open():
     assert (result.converged, result.collapsed_calls) == (True, 1)
     assert holds(result, ndtr(-3))
     assert "responses show a wide margin" in result.warnings[-1]
+
+
+def test_a_small_region_where_the_solver_fails_is_allowed_for():
+    points = []
+    surrel.run(Problem(PLANE, lambda a, b: points.append((a, b)) or 3 - a), "quadratic")
+    centre = min(points[:12], key=lambda point: np.hypot(*point))
+
+    def g(a, b):
+        return collapse() if np.hypot(a - centre[0], b - centre[1]) < 0.15 else 3 - a
+
+    result = surrel.run(Problem(PLANE, g), "quadratic", max_calls=45)
+    assert result.collapsed_calls > 1
+    assert holds(result, ndtr(-3) + ncx2.cdf(0.15**2, 2, np.hypot(*centre) ** 2))
 
 
 def test_an_early_fail_allows_for_the_modes_that_it_did_not_look_for():

@@ -7,9 +7,13 @@ import pytest
 from scipy.stats import norm
 
 import surrel
-from surrel.reliability.active_learning.exploration import exploration_point, reversal_point
-from surrel.reliability.active_learning.learning_functions import surface_sample, wide_point
-from surrel.reliability.active_learning.modes import TouchedModes
+from surrel.reliability.active_learning.exploration import Exploration, exploration_point
+from surrel.reliability.active_learning.learning_functions import (
+    surface_sample,
+    typical_point,
+    wide_point,
+)
+from surrel.reliability.active_learning.modes import TouchedModes, towards_failure
 from surrel.reliability.active_learning.planner import Planner, Purpose
 from surrel.reliability.core.loop_settings import LoopSettings
 from surrel.reliability.core.options import checked_options
@@ -231,7 +235,74 @@ def test_a_scout_goes_where_uplift_reverses_the_load():
 
     known = Jackknife(lambda x, rows: np.tile(1 - np.maximum(down(x), 0) / x[:, 0], (rows, 1)))
     estimate = SurrogateEstimate(known, inputs, 0)
-    point = reversal_point(estimate, runs_at(estimate, np.zeros((1, 4))), rng)
+    exploration, runs = Exploration(4, LoopSettings()), runs_at(estimate, np.zeros((1, 4)))
+    point, again = (exploration.reversal(estimate, runs, rng) for _ in range(2))
+    assert again is None
     # No likelier point has so much uplift.
     sample = inputs.to_physical(rng.standard_normal((20_000, 4)))
     assert down(inputs.to_physical(point[None]))[0] < np.percentile(down(sample), 0.02) < 0
+
+
+def searched_from(start, g):
+    """The runs of the search for an unseen mode, while the surrogate knows only the plane."""
+    estimate, u = estimate_of(lambda x: 3.0 - x[:, 0]), np.array([np.zeros(3), start])
+    while len(u) < 12:
+        runs = runs_at(estimate, u)
+        runs.g = np.minimum(runs.g, g(u))
+        if (point := towards_failure(estimate, runs, np.random.default_rng(0))) is None:
+            break
+        u = np.vstack([u, point])
+    return u[2:]
+
+
+def resonance(u):
+    return 6.0 - 3.0 * np.exp(-0.1 * u[:, 2]) / np.hypot(u[:, 1] - 3.6, 0.4)
+
+
+@pytest.mark.parametrize("start", [[-1, 2.9, 0], [-1, 4.4, -1], [-2, 3.0, 3.5]])
+def test_a_run_on_the_flank_of_a_resonance_is_followed_to_its_failure(start):
+    """From the near flank, the far one, and a point with too much damping to fail."""
+    assert 0 < resonance(np.array([start]))[0] < 3 - start[0]
+    u = searched_from(start, resonance)
+    assert (resonance(u) <= 0).tolist() == [False] * (len(u) - 1) + [True]
+
+
+def test_no_search_starts_from_a_run_that_the_known_mode_explains():
+    assert not len(searched_from([-1, 1.0, 4.0], resonance))
+
+
+def test_the_search_for_a_mode_that_never_fails_ends():
+    assert len(searched_from([-1, 2.9, 0], lambda u: np.maximum(resonance(u), 1.0))) <= 4
+
+
+def test_idle_variables_ask_for_more_scouts():
+    def scouts(idle):
+        exploration, count = Exploration(6, LoopSettings()), 0
+        exploration.idle_variables = idle
+        while exploration.wants_more:
+            exploration.record(np.zeros(6), 1.0, 1.0, 0.0, gap=False)
+            count += 1
+        return count
+
+    assert [scouts(idle) for idle in (0, 1, 2, 5)] == [8, 8, 12, 16]
+
+
+def forty_variables(g):
+    inputs = Inputs({f"x{j}": surrel.normal(0, 1) for j in range(40)}, {}, {})
+    return SurrogateEstimate(Jackknife(lambda x, rows: np.tile(g(x), (rows, 1))), inputs, 0)
+
+
+def test_the_sample_covers_many_modes_in_many_variables():
+    normals = np.linalg.qr(np.random.default_rng(1).standard_normal((40, 8)))[0]
+    rough = forty_variables(lambda x: 3.5 - (x @ normals).max(axis=1)).rough
+    assert rough.standard_error < 0.035 * rough.value
+    assert rough.value == pytest.approx(1 - norm.cdf(3.5) ** 8, abs=3 * rough.standard_error)
+
+
+def test_typical_runs_in_many_variables_are_as_far_out_as_the_limit_state():
+    estimate, rng = forty_variables(lambda x: 3.0 - x[:, 0]), np.random.default_rng(0)
+    u = np.zeros((1, 40))
+    for _ in range(15):
+        u = np.vstack([u, typical_point(estimate, runs_at(estimate, u), rng)])
+    # Across the normal, a fair sample's squared radius is chi-square with 39 degrees of freedom.
+    assert np.sum(u[1:, 1:] ** 2, axis=1).mean() == pytest.approx(39, abs=(2 * 39 / 15) ** 0.5)

@@ -8,14 +8,16 @@ from scipy.special import ndtr, ndtri
 
 from surrel._util.arrays import Bools, Floats
 from surrel.reliability.core.loop_settings import LoopSettings
-from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate, gradients_at
+from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.training_runs import Runs
+from surrel.sampling.gradients import gradients_at
 
 _DIRECTIONS, _WORST_DIRECTIONS, _CANDIDATES = 512, 128, 192
 # Scouts go out to where a missed failure mode would add this share of Pf.
 _NEGLIGIBLE = 0.01
 FARTHEST = 8.0
-_IDLE_EMPHASIS, _SCOUTS_PER_IDLE = 3.0, 3
+# The usual scouts cover one idle variable, and each further one needs so many more.
+_IDLE_EMPHASIS, _SCOUTS_PER_IDLE = 3.0, 4
 _FAILURES_FOR_SLOPES, _REVERSAL_STEPS = 16, 2
 # While no failure is in sight, scouts look as far as they would for this Pf.
 _UNSEEN = 1e-9
@@ -46,8 +48,8 @@ class Exploration:
 
     @property
     def wants_more(self) -> bool:
-        extra = min(_SCOUTS_PER_IDLE * self.idle_variables, self._settings.most_idle_runs)
-        return self._quiet < self._wanted + extra
+        extra = _SCOUTS_PER_IDLE * max(self.idle_variables - 1, 0)
+        return self._quiet < self._wanted + min(extra, self._settings.most_idle_runs)
 
     def reversal(
         self, estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator

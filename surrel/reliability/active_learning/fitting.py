@@ -12,8 +12,9 @@ from surrel.models.system import System
 from surrel.reliability.active_learning.exploration import contradictions
 from surrel.reliability.active_learning.initial_design import design_size
 from surrel.reliability.core.task import Task
-from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate, gradients_at, typical_radius
+from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate, typical_radius
 from surrel.reliability.surrogate_pf.training_runs import Runs
+from surrel.sampling.gradients import gradients_at
 from surrel.surrogates.collapse import CollapseClassifier, WithCollapse
 from surrel.surrogates.envelope.basis import DIMENSIONS
 from surrel.surrogates.envelope.learner import ResponseEnvelope

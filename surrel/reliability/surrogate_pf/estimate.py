@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from surrel._util.arrays import Bools, Field, Floats
+from surrel._util.arrays import Bools, Floats
+from surrel.sampling.gradients import gradients_at
 from surrel.sampling.importance import resample
 from surrel.sampling.probability import (
     Probability,
@@ -22,9 +23,7 @@ from surrel.surrogates.protocol import Fitted
 from surrel.variables.inputs import Inputs
 
 _SAMPLE_SIZE = 8192
-_STEP, _MOST_AXES, _MOST_FREE_CENTRES = 0.05, 20, 12
-# The subspace comes from so many normals or predictions, and keeps directions with this share.
-_MOST_NORMALS, _PREDICTIONS_FOR_NORMALS, _LEAST_SHARE_OF_NORMALS = 96, 4000, 0.002
+_MOST_AXES = 20
 _STRIDES, _BISECTIONS = np.array([0.0, 0.15, 0.4, 0.9, 2.0]), 3
 _DEPTH_POINTS, _SURFACE_POINTS, _STRIP_POINTS = 200, 256, 64
 # Each half of the strip about the limit state holds at most this share of Pf. A slope in it that
@@ -55,15 +54,6 @@ class Local:
     def distance(self) -> Floats:
         """To the limit state, in standard deviations; negative on the failing side."""
         return self.g / self.slope
-
-
-def gradients_at(g: Field, u: Floats, axes: Floats | None = None) -> tuple[Floats, Floats]:
-    """The values (n,), and the slopes along each of the `axes`, which are by default those of u."""
-    d = u.shape[1]
-    steps = _STEP * np.vstack([np.zeros(d), np.eye(d) if axes is None else axes])
-    values = g((u + steps[:, None, :]).reshape(-1, d)).reshape(len(steps), len(u))
-    values = np.clip(values, -1e100, 1e100)  # so that a gradient's square is finite
-    return values[0], (values[1:] - values[0]).T / _STEP
 
 
 def typical_radius(d: int, beta: float) -> float:
@@ -98,19 +88,11 @@ class SurrogateEstimate:
 
     def _drawn(self) -> _Sample:
         rng, d = np.random.default_rng(self._seed), self.inputs.dimension
-        subspace = self._active_subspace if d > _MOST_FREE_CENTRES else None
-        search = find_failures(self.g, d, rng, self.fields, subspace=subspace)
+        search = find_failures(self.g, d, rng, self.fields)
         u, weights = np.zeros((1, d)), np.zeros(1)
         if search.mixture:
             u, weights = search.mixture.draw(_SAMPLE_SIZE, rng.spawn(1)[0])
         return _Sample(search, u, weights, self.inputs.to_physical(u))
-
-    def _active_subspace(self, failures: Floats) -> Floats:
-        """In many variables, most of a fitted centre is noise, which makes the weights uneven."""
-        count = min(_MOST_NORMALS, _PREDICTIONS_FOR_NORMALS // failures.shape[1])
-        chosen = np.random.default_rng(self._seed).permutation(len(failures))[:count]
-        _, sizes, axes = np.linalg.svd(self.linearised(failures[chosen])[1], full_matrices=False)
-        return axes[sizes**2 >= _LEAST_SHARE_OF_NORMALS * np.sum(sizes**2)].T
 
     def pf_of(self, other: Fitted) -> float:
         """On this sample, so that its difference from `pf` is not sampling noise."""
@@ -135,7 +117,8 @@ class SurrogateEstimate:
         d, mixture = self.inputs.dimension, self.search.mixture
         if d <= _MOST_AXES or mixture is None:
             return None
-        centres = mixture.centres[:-1][: _MOST_AXES // 2]
+        weighted = mixture.centres[:-1] * mixture.shares[: len(mixture.centres) - 1, None]
+        centres = np.linalg.svd(weighted, full_matrices=False)[2][: _MOST_AXES // 2]
         random = np.random.default_rng(self._seed).standard_normal((_MOST_AXES - len(centres), d))
         axes = np.linalg.qr(np.vstack([centres, random]).T)[0].T
         axes[len(centres) :] *= np.sqrt((d - len(centres)) / len(random))

@@ -20,8 +20,9 @@ from surrel.laws.search import main_plane, most_relevant, search
 from surrel.models.system import COLLAPSE_MODE
 from surrel.reliability.core.approximations import values_at
 from surrel.reliability.core.task import ShortFormulas, Task
-from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate, gradients_at
+from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.training_runs import governing_elements, smooth_part
+from surrel.sampling.gradients import normals_at
 from surrel.sampling.importance import resample
 from surrel.surrogates.collapse import WithCollapse
 from surrel.surrogates.responses import Combined
@@ -121,8 +122,7 @@ class _Distiller:
         yield [np.arange(len(self._g))]
         if self._u.shape[1] > _MOST_VARIABLES_FOR_NORMALS:
             return
-        normals = gradients_at(self._estimate.g, self._u)[1]
-        normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
+        normals = normals_at(self._estimate.g, self._u)
         centres, index = normals.mean(axis=0)[None], np.zeros(len(normals), int)
         while len(centres) < _MOST_PARTS - 1:
             gaps = np.sum((normals - centres[index]) ** 2, axis=1)

@@ -1,0 +1,22 @@
+"""Slopes in standard normal space, by forward differences."""
+
+import numpy as np
+
+from surrel._util.arrays import Field, Floats
+
+_STEP = 0.05
+
+
+def gradients_at(g: Field, u: Floats, axes: Floats | None = None) -> tuple[Floats, Floats]:
+    """The values (n,), and the slopes along each of the `axes`, which are by default those of u."""
+    d = u.shape[1]
+    steps = _STEP * np.vstack([np.zeros(d), np.eye(d) if axes is None else axes])
+    values = g((u + steps[:, None, :]).reshape(-1, d)).reshape(len(steps), len(u))
+    values = np.clip(values, -1e100, 1e100)  # so that a gradient's square is finite
+    return values[0], (values[1:] - values[0]).T / _STEP
+
+
+def normals_at(g: Field, u: Floats) -> Floats:
+    """Unit vectors along the gradient, and zero where g is flat or has no value."""
+    gradients = np.nan_to_num(gradients_at(g, u)[1])
+    return gradients / (np.linalg.norm(gradients, axis=1, keepdims=True) + 1e-300)
