@@ -198,6 +198,9 @@ class AtDesign:
     def dimension(self) -> int:
         return self.own.dimension
 
+    def kept_positive(self, u: Floats) -> Floats:
+        return self.own.kept_positive(u)
+
     def to_standard(self, x: Floats) -> Floats:
         columns = list(map(self.uncertainty.learning.spec.names.index, self.own.names))
         return self.own.to_standard(x[:, columns])

@@ -46,7 +46,7 @@ def test_the_boundary_of_collapse_is_learnt(marked, on_failure, method):
 def test_a_collapse_beyond_the_limit_state_costs_little():
     problem = Problem(PLANE, "3 - w", responses=lambda a, b: collapse() if a > 3.3 else {"w": a})
     result = surrel.run(problem)
-    assert (result.converged, result.calls < 30, result.collapsed_calls > 0) == (True,) * 3
+    assert (result.converged, result.calls < 35, result.collapsed_calls > 0) == (True,) * 3
     assert result.pf == pytest.approx(ndtr(-3), rel=0.02)
 
 

@@ -11,7 +11,6 @@ from surrel.reliability.active_learning.exploration import Exploration, explorat
 from surrel.reliability.active_learning.learning_functions import (
     surface_sample,
     typical_point,
-    wide_point,
 )
 from surrel.reliability.active_learning.modes import TouchedModes, towards_failure
 from surrel.reliability.active_learning.planner import Planner, Purpose
@@ -118,18 +117,6 @@ def test_points_reach_the_limit_state_beside_a_pole():
     moved, reached = estimate.onto_surface(np.array([[a, 0.5, -1.0] for a in (2.3, 3.03, -1.0)]))
     assert reached.tolist() == [True, True, False]
     assert moved == pytest.approx(np.array([[a, 0.5, -1.0] for a in (3, 3, -1)]), abs=0.04)
-
-
-def test_wide_runs_show_a_neighbouring_mode_that_typical_runs_seldom_do():
-    inputs = Inputs(dict.fromkeys("abcdefgh", surrel.normal(0, 1)), {}, {})
-    known = Jackknife(lambda x, rows: np.tile(3.0 - x[:, 0], (rows, 1)))
-    estimate, rng = SurrogateEstimate(known, inputs, 0), np.random.default_rng(0)
-    u = np.zeros((1, 8))
-    for _ in range(9):
-        u = np.vstack([u, wide_point(estimate, runs_at(estimate, u), rng)])
-    assert u[1:, 0] == pytest.approx(3.0, abs=0.1)
-    # Nine typical runs would take a minor variable past 1.5 in half of these fourteen directions.
-    assert np.r_[u[:, 1:].max(axis=0), -u[:, 1:].min(axis=0)].min() > 1.5
 
 
 def checks_before_stopping(estimate, model, kind, is_exact=False):
@@ -306,3 +293,12 @@ def test_typical_runs_in_many_variables_are_as_far_out_as_the_limit_state():
         u = np.vstack([u, typical_point(estimate, runs_at(estimate, u), rng)])
     # Across the normal, a fair sample's squared radius is chi-square with 39 degrees of freedom.
     assert np.sum(u[1:, 1:] ** 2, axis=1).mean() == pytest.approx(39, abs=(2 * 39 / 15) ** 0.5)
+
+
+def test_an_exact_formula_that_lacks_a_variable_does_not_end_the_search_of_gaps():
+    estimate, rng = estimate_of(lambda x: 3.0 - x[:, 0]), np.random.default_rng(0)
+    exploration, runs = Exploration(3, LoopSettings()), runs_at(estimate, np.zeros((1, 3)))
+    exploration.record(np.ones(3), 2.0, 2.0, 0.0, gap=True)
+    assert exploration.gap(estimate, runs, rng) is None
+    exploration.idle_variables = 2
+    assert exploration.gap(estimate, runs, rng) is not None

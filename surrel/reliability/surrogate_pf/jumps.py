@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 from surrel._util.arrays import Floats
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.training_runs import Runs
+from surrel.surrogates.collapse import WithCollapse
 
 _LINES, _STEPS, _STEP = 384, 12, 0.08
 # A step across g = 0 is a jump if g changes this many times more than two steps before and after.
@@ -77,9 +78,11 @@ def _on_jumps(estimate: SurrogateEstimate, rng: np.random.Generator) -> tuple[Fl
     u = starts + np.arange(-2, _STEPS - 2)[:, None, None] * moves
     g = estimate.g(u.reshape(-1, starts.shape[1])).reshape(_STEPS, _LINES)
     change, crosses = np.abs(np.diff(g, axis=0)), np.diff(g <= 0.0, axis=0)[2:-2]
-    step, line = np.nonzero(
-        crosses & (change[2:-2] > _STEEPER * np.maximum(change[:-4], change[4:]))
-    )
+    steep = crosses & (change[2:-2] > _STEEPER * np.maximum(change[:-4], change[4:]))
+    if steep.any() and isinstance(estimate.fitted, WithCollapse):  # its boundary has its own term
+        stands = estimate.margins_with_collapse(u.reshape(-1, starts.shape[1]))[1] > 0.0
+        steep &= ~np.diff(stands.reshape(g.shape), axis=0)[2:-2]
+    step, line = np.nonzero(steep)
     if len(line) <= _LEAST_SHARE * crosses.sum():
         return starts[:0], 0.0
     before, after = u[step + 2, line], u[step + 3, line]
