@@ -89,7 +89,10 @@ def analyse(name: str, seed: int, settings: Entry) -> Entry:
     options: dict[str, Any] = {"on_failure": case.on_failure}
     if declared:
         stated, options = {"limit_state": case.formula, "responses": timed}, {}
-    if settings["approximation"] and case.approximation:
+    if settings["approximation"] == "unrelated":
+        a, b = (f"({key} - {v.mean}) / {v.std}" for key, v in list(case.variables.items())[-2:])
+        stated["approximation"] = f"0.5 + 0.2 * sin({a}) - 0.05 * ({b})^2"
+    elif settings["approximation"] and case.approximation:
         stated["approximation"] = case.approximation
     if settings["until"] == "verdict":
         gap = TARGET_GAP if seed % 2 else -TARGET_GAP
@@ -260,7 +263,12 @@ def arguments() -> argparse.Namespace:
     add("--form", choices=["black-box", "declared"], default="black-box")
     add("--method", default="mggp")
     add("--until", choices=["tolerance", "verdict"], default="tolerance")
-    add("--approximation", action="store_true", help="give the hand formula, where there is one")
+    add(
+        "--approximation",
+        choices=["own", "unrelated"],
+        default=False,
+        help="give the problem's hand formula, where it has one, or one that is unrelated",
+    )
     add("--against", metavar="LABEL", help="for the geometric mean of the ratio of calls")
     add("--baselines", nargs="+", default=[], metavar="LABEL", help="for the ratio to the best")
     add("--report", action="store_true", help="run nothing, and show the label's latest runs")
