@@ -45,6 +45,7 @@ def address():
             keeper.wait()
 
 
+@pytest.mark.slow
 def test_only_the_point_that_kills_its_worker_fails(address, tmp_path):
     pids = tmp_path / "pids"
 

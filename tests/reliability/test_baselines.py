@@ -8,6 +8,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
+from slow import with_slow
 
 import surrel
 from surrel import InputError, Problem
@@ -35,7 +36,7 @@ def test_kriging_reaches_rare_failures(method):
     assert result.pf == pytest.approx(norm.sf(6), rel=0.05)
 
 
-@pytest.mark.parametrize("method", ["svm", "quadratic", "mggp-kriging"])
+@pytest.mark.parametrize("method", with_slow(["svm", "quadratic", "mggp-kriging"], "svm"))
 def test_a_smooth_limit_state_converges(method):
     result = surrel.run(BENT, method)
     assert result.converged

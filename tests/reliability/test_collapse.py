@@ -45,7 +45,7 @@ def test_the_boundary_of_collapse_is_learnt(marked, on_failure, method):
 
 def test_a_collapse_beyond_the_limit_state_costs_little():
     problem = Problem(PLANE, "3 - w", responses=lambda a, b: collapse() if a > 3.3 else {"w": a})
-    result = surrel.run(problem)
+    result = surrel.run(problem, "quadratic")
     assert (result.converged, result.calls < 35, result.collapsed_calls > 0) == (True,) * 3
     assert result.pf == pytest.approx(ndtr(-3), rel=0.02)
 
@@ -144,7 +144,7 @@ def test_a_small_region_where_the_solver_fails_is_allowed_for():
     def g(a, b):
         return collapse() if np.hypot(a - centre[0], b - centre[1]) < 0.15 else 3 - a
 
-    result = surrel.run(Problem(PLANE, g), "quadratic", max_calls=45)
+    result = surrel.run(Problem(PLANE, g), "quadratic", max_calls=30)
     assert result.collapsed_calls > 1
     assert holds(result, ndtr(-3) + ncx2.cdf(0.15**2, 2, np.hypot(*centre) ** 2))
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import scipy.stats
 from scipy.stats import norm
+from slow import with_slow
 
 import surrel
 from surrel import InputError, ModelError, Problem
@@ -208,7 +209,7 @@ def test_a_spent_budget_says_so(method, budget):
     assert result.calls <= budget
 
 
-@pytest.mark.parametrize("method", SAMPLERS)
+@pytest.mark.parametrize("method", with_slow(SAMPLERS, "crowding", "ispml"))
 def test_failed_runs_are_never_safe(method):
     result = surrel.run(Problem(U, lambda u: math.nan if u > 3 else 2 - u), method, tolerance=0.02)
     assert result.failed_calls > 0

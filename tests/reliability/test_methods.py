@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from scipy.stats import norm
+from slow import with_slow
 
 import surrel
 from surrel import ModelError, Problem
@@ -56,7 +57,7 @@ def test_no_failure_in_the_sample_gives_the_rule_of_three():
     assert result.interval == (0, pytest.approx(3e-3, rel=0.01))
 
 
-@pytest.mark.parametrize("method", ALL)
+@pytest.mark.parametrize("method", with_slow(ALL, "subset"))
 def test_a_run_leaves_no_state_and_counts_every_call(method):
     calls = []
     problem = Problem({"X": surrel.normal(2, 0.5)}, lambda X: calls.append(X) or X - 1.25)
@@ -95,7 +96,7 @@ def test_failed_runs_are_reported_and_widen_the_interval(method):
     assert result.interval[0] <= 0.02140 < 0.02275 <= result.interval[1] < 0.03
 
 
-@pytest.mark.parametrize("method", ALL)
+@pytest.mark.parametrize("method", with_slow(ALL, "subset", "mggp-2019"))
 def test_a_model_that_raises_where_it_fails_is_not_called_safe(method):
     result = surrel.run(
         Problem(PLANE, lambda a, b: 0.5 + math.sqrt(2 - a)),

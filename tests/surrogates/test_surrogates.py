@@ -12,6 +12,7 @@ from scipy.stats import norm
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern
 from sklearn.kernel_ridge import KernelRidge
+from slow import with_slow
 
 import surrel
 from surrel.formula.parser import Formula
@@ -74,9 +75,7 @@ def test_every_surrogate_learns_from_repeated_rows_in_awkward_units(name):
         assert written == pytest.approx(fitted.symbolic.predict(x) + 5e6, abs=10.0, rel=0)
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n == "gplearn")) for n in SURROGATES]
-)
+@pytest.mark.parametrize("name", with_slow(SURROGATES, "gplearn"))
 @pytest.mark.parametrize("rows", [1, pytest.param(7, marks=pytest.mark.slow)])
 def test_every_surrogate_fits_a_constant(name, rows):
     rng = np.random.default_rng(0)
