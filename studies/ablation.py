@@ -28,6 +28,7 @@ from surrel.reliability.run import Analysis
 NEVER, WHOLE = 10**6, "Nothing"
 # The settings, and the problems. An FE problem is declared, unless its name ends in ":box".
 VARIANTS: dict[str, tuple[dict[str, Any], str]] = {
+    "Wide runs": ({"most_wide_runs": 0}, "truss_stress pile:box sway_column ten_bar frame"),
     "Disagreement runs": ({"disagreement_over": np.inf}, "ponding sway_column four_branch"),
     "Their larger share": ({"disagreement_rules_over": np.inf}, "ponding sway_column"),
     "Last disagreement runs": ({"last_disagreements": 0}, "truss_stress braced_bay four_branch"),

@@ -11,6 +11,7 @@ from surrel.reliability.active_learning.exploration import Exploration, explorat
 from surrel.reliability.active_learning.learning_functions import (
     surface_sample,
     typical_point,
+    wide_point,
 )
 from surrel.reliability.active_learning.modes import TouchedModes, towards_failure
 from surrel.reliability.active_learning.planner import Planner, Purpose
@@ -117,6 +118,18 @@ def test_points_reach_the_limit_state_beside_a_pole():
     moved, reached = estimate.onto_surface(np.array([[a, 0.5, -1.0] for a in (2.3, 3.03, -1.0)]))
     assert reached.tolist() == [True, True, False]
     assert moved == pytest.approx(np.array([[a, 0.5, -1.0] for a in (3, 3, -1)]), abs=0.04)
+
+
+def test_wide_runs_show_a_neighbouring_mode_that_typical_runs_seldom_do():
+    inputs = Inputs(dict.fromkeys("abcdefgh", surrel.normal(0, 1)), {}, {})
+    known = Jackknife(lambda x, rows: np.tile(3.0 - x[:, 0], (rows, 1)))
+    estimate, rng = SurrogateEstimate(known, inputs, 0), np.random.default_rng(0)
+    u = np.zeros((1, 8))
+    for _ in range(9):
+        u = np.vstack([u, wide_point(estimate, runs_at(estimate, u), rng)])
+    assert u[1:, 0] == pytest.approx(3.0, abs=0.1)
+    # Nine typical runs would take a minor variable past 1.5 in half of these fourteen directions.
+    assert np.r_[u[:, 1:].max(axis=0), -u[:, 1:].min(axis=0)].min() > 1.5
 
 
 def checks_before_stopping(estimate, model, kind, is_exact=False):

@@ -27,7 +27,7 @@ _UNSEEN = 1e-9
 SURPRISE, _MARGIN_KEPT = 0.5, 0.3
 _STEP_INWARD = 0.75
 # A prediction within this many standard deviations shows a formula that is right everywhere.
-_EXACT = 1e-3
+EXACT = 1e-3
 # Each scout that was predicted exactly sends the next this much further, where it covers more.
 _BOLDER, _BOLDEST = 1.25, 1.8
 # Pockets of failure are sought in holes of this radius between the runs. In more variables than
@@ -89,7 +89,7 @@ class Exploration:
 
     def note(self, error: float) -> None:
         """Note any run's miss, in standard deviations."""
-        self.all_exact &= not abs(error) > _EXACT
+        self.all_exact &= not abs(error) > EXACT
 
     def record(self, point: Floats, g: float, predicted: float, error: float, gap: bool) -> None:
         """Note the result of a scout, or of a run in a hole."""
@@ -100,7 +100,7 @@ class Exploration:
         if gap:
             self._quiet_gaps += not error < -SURPRISE
         else:
-            self.boldness = min(_BOLDER * self.boldness, _BOLDEST) if abs(error) < _EXACT else 1.0
+            self.boldness = min(_BOLDER * self.boldness, _BOLDEST) if abs(error) < EXACT else 1.0
 
 
 def contradictions(estimate: SurrogateEstimate, runs: Runs) -> Bools:

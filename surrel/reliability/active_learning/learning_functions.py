@@ -16,6 +16,8 @@ from surrel.surrogates.collapse import WithCollapse
 
 _CHAINS, _CHAIN_STEPS, _MOST_VARIABLES_FOR_CHAINS = 160, 12, 50
 _FARTHEST_BEYOND_USUAL = 0.7
+# A wide point spreads along the limit state by at most this factor and this squared distance.
+_WIDEST, _ADDED_SQUARE, _WIDE_CANDIDATES = 2.0, 36.0, 10
 # Distances between points count by this power of how far the normals lie along them.
 _LEAST_RELEVANCE, _RELEVANCE_POWER = 0.002, 0.25
 # Beyond this many standard deviations, more disagreement says nothing about where the surface is.
@@ -47,6 +49,23 @@ def balanced(
     if estimate.collapse_governs(u)[0]:
         u = estimate.onto_surface(u)[0]
     return Choice(u[0], disagree)
+
+
+def wide_point(estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator) -> Floats:
+    """A point on the limit state, with the variables that seem not to matter there far out.
+
+    Members that carry the same loads fail close together, each by its own strength. Typical runs
+    seldom make the second one weak enough to show.
+    """
+    u = surface_sample(estimate, runs, False, rng)[:: _CHAINS // _WIDE_CANDIDATES]
+    normals, d = estimate.linearised(u)[1], u.shape[1]
+    along = np.sum(u * normals, axis=1, keepdims=True) * normals
+    across = rng.choice([-1.0, 1.0], u.shape) * rng.uniform(0.6, 1.3, u.shape)
+    across -= np.sum(across * normals, axis=1, keepdims=True) * normals
+    u = along + min(_WIDEST, (1.0 + _ADDED_SQUARE / d) ** 0.5) * across
+    u, reached = estimate.onto_surface(u)
+    merit = cdist(u, runs.u).min(axis=1) / np.linalg.norm(u, axis=1) + reached
+    return np.asarray(u[np.argmax(merit - 1e6 * ~runs.failed().allowed(u))])
 
 
 def deep_point(estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator) -> Floats | None:

@@ -12,6 +12,7 @@ from surrel._util.arrays import Floats
 from surrel.models.system import System
 from surrel.reliability.active_learning import learning_functions
 from surrel.reliability.active_learning.exploration import (
+    EXACT,
     Exploration,
     ExplorationPoint,
     exploration_point,
@@ -37,6 +38,7 @@ class Purpose(Enum):
     JUMP = auto()
     MODE = auto()
     UNSEEN_MODE = auto()  # one that has governed a run, but failed none
+    WIDE = auto()
     DEEP = auto()
     COLLAPSE = auto()
     LAST_DISAGREEMENT = auto()
@@ -45,6 +47,7 @@ class Purpose(Enum):
 
 BY_DISAGREEMENT = Purpose.DISAGREEMENT, Purpose.LAST_DISAGREEMENT
 ON_SURFACE = Purpose.TYPICAL, *BY_DISAGREEMENT
+_RUNS_BEFORE_WIDE, _WIDE_PER_VARIABLE = 4, 1.5
 
 
 class Planned(NamedTuple):
@@ -71,11 +74,16 @@ class Planner:
         settings, system = task.loop, task.system
         if isinstance(system, System) and any(map(system.is_extreme, system.responses)):
             quiet = min(settings.quiet_explorations_with_arrays, settings.most_quiet_explorations)
-            settings = replace(settings, most_quiet_explorations=quiet, most_idle_runs=0)
+            settings = replace(
+                settings, most_quiet_explorations=quiet, most_idle_runs=0, most_wide_runs=0
+            )
         self._settings = settings
+        self._most_wide = min(
+            settings.most_wide_runs, _WIDE_PER_VARIABLE * (task.inputs.dimension - 2)
+        )
         self.exploration = Exploration(task.inputs.dimension, settings)
         self.purposes: list[Purpose] = []
-        self._modes = TouchedModes()
+        self._modes, self._last_error = TouchedModes(), 1.0
         self._passed: Counter[Purpose] = Counter()  # in a row
 
     def open_check(
@@ -167,6 +175,8 @@ class Planner:
             return leads.gap, Purpose.GAP
         if jumps.point is not None and jumps.half_width > 0.5 * task.tolerance and step % 2:
             return jumps.point, Purpose.JUMP
+        if self._is_time_to_go_wide(purposes):
+            return learning_functions.wide_point(estimate, runs, task.rng), Purpose.WIDE
         count = sum(purpose in ON_SURFACE for purpose in purposes)
         turn = count % task.loop.disagreement_every == 1
         # Where only the members keep the interval open, the two kinds of run swap their shares.
@@ -175,11 +185,18 @@ class Planner:
         point, by_disagreement = self._choose_on_surface(estimate, runs, task.rng, disagree)
         return point, Purpose.DISAGREEMENT if by_disagreement else Purpose.TYPICAL
 
+    def _is_time_to_go_wide(self, purposes: list[Purpose]) -> bool:
+        """Every second run, once the limit state is roughly known, unless the formula is exact."""
+        made, most = len(purposes), self._most_wide
+        due = made >= _RUNS_BEFORE_WIDE and made % 2 == 0 and purposes.count(Purpose.WIDE) < most
+        return due and not abs(self._last_error) < EXACT
+
     def record(
         self, planned: Planned, g: float, predicted: float, error: float, collapsed: bool
     ) -> None:
         """`error` is the miss in standard deviations. It and g are NaN for a failed run."""
         self.purposes.append(planned.purpose)
+        self._last_error = error
         refuted = {Purpose.DEEP: g > 0.0, Purpose.COLLAPSE: collapsed}.get(
             planned.purpose, abs(error) > GOOD
         )

@@ -12,8 +12,8 @@ class LoopSettings:
     design_beyond_dimension: int = 5
     # A hand formula shows where the limit state lies, so the runs can go there sooner.
     design_share_with_hand_formula: float = 0.5
-    # A run whose |g| is this multiple of the initial design's median |g| has half the weight.
-    weight_scale: float = 1.0
+    # A run whose |g| is this share of the initial design's median |g| has half the weight.
+    weight_scale: float = 0.3
     # `mggp` weighs kriging beside its formulas, and every method the elements of an array.
     stack_kriging: bool = True
     learn_elements: bool = True
@@ -32,10 +32,12 @@ class LoopSettings:
     most_quiet_explorations: int = 8
     # So many more look for the mode that idle variables belong to, and so many for its failure.
     most_idle_runs: int = 8
-    # Arrays show the members that do not govern, so fewer suffice, also for idle variables.
+    # Arrays show the members that do not govern, so fewer suffice, and none is idle or wide.
     quiet_explorations_with_arrays: int = 5
     # The first goes to the far side from failure, where the loads may change their sign.
     reverse_loads: bool = True
+    # Runs on the limit state with the minor variables far out look for a neighbouring mode.
+    most_wide_runs: int = 12
     # Runs in gaps of the design look for pockets of failure.
     most_gaps: int = 5
     # Runs at the design point of each mode that a run has touched confirm it.
