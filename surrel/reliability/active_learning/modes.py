@@ -20,6 +20,8 @@ _CONFIRMING_RUNS, _MOST_CONFIRMING_RUNS, _NEAR = 2, 5, 0.6
 _ALIGNED = 0.7
 # The miss that counts as good, in standard deviations, and its growth with the mode's excess beta.
 GOOD, _GOOD_PER_BETA = 0.15, 0.1
+# A run that keeps this share of the margin at the medians has missed the mode.
+_MOST_KEPT = 0.4
 # A run goes this far beside the design point, so that it also tests the mode's direction.
 _BESIDE = 1.8
 # Another mode governs a run that the idle variables weaken by so many standard deviations: the
@@ -30,9 +32,11 @@ _LEAST_WEAKENED, _WEAKENED, _STRIDE, _FAR_OUT = 0.1, 0.3, 1.15, 2.0
 class TouchedModes:
     def __init__(self) -> None:
         self._misses: dict[bytes, float] = {}
+        self._kept_margins: dict[bytes, float] = {}
 
-    def record(self, point: Floats, error: float) -> None:
-        self._misses[point.tobytes()] = error
+    def record(self, point: Floats, error: float, kept_margin: float = 0.0) -> None:
+        """`kept_margin` is how much safer than predicted a run on a mode came out, in g."""
+        self._misses[point.tobytes()], self._kept_margins[point.tobytes()] = error, kept_margin
 
     def unconfirmed(
         self, estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
@@ -40,6 +44,9 @@ class TouchedModes:
         """A point on the likeliest mode that is not yet confirmed."""
         u = runs.u
         misses = np.array([self._misses.get(point.tobytes(), np.nan) for point in u])
+        # On a steep flank every miss seems short, even that of a run which felt nothing of the mode.
+        kept = np.array([self._kept_margins.get(point.tobytes(), 0.0) for point in u])
+        misses[kept > _MOST_KEPT * np.abs(estimate.g(np.zeros((1, u.shape[1]))))] = 2.0 * SURPRISE
         misses[len(u) - len(runs.pending) :] = 0.0
         touched = (runs.g <= 0.0) & ~(np.abs(misses) < GOOD) | (misses < -SURPRISE)
         if not touched.any():

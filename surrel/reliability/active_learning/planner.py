@@ -202,7 +202,9 @@ class Planner:
         )
         self._passed[planned.purpose] = 0 if refuted else self._passed[planned.purpose] + 1
         self.exploration.note(error)
-        self._modes.record(planned.point, error)
+        self._modes.record(
+            planned.point, error, (g - predicted) * (planned.purpose is Purpose.MODE)
+        )
         if planned.purpose in (Purpose.EXPLORATION, Purpose.GAP):
             self.exploration.record(
                 planned.point, g, predicted, error, planned.purpose is Purpose.GAP
