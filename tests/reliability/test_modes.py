@@ -83,6 +83,17 @@ def test_a_far_failure_is_followed_to_its_design_point_until_runs_confirm_it():
     assert modes.unconfirmed(estimate, runs_at(estimate, u), rng) is None
 
 
+@pytest.mark.parametrize(("kept_margin", "confirmed"), [(0.3, True), (2.0, False)])
+def test_a_run_that_feels_nothing_of_a_steep_mode_does_not_confirm_it(kept_margin, confirmed):
+    """The margin at the medians is 3. On this flank, both misses are under 0.1 deviations."""
+    estimate, modes, rng = two_modes(5.0, 30.0), TouchedModes(), np.random.default_rng(0)
+    u = [[0.0, 0.0, 0.0], [-2.0, 6.0, 3.0]]
+    for _ in range(2):
+        u.append(modes.unconfirmed(estimate, runs_at(estimate, u), rng))
+        modes.record(u[-1], kept_margin / 30.0, kept_margin)
+    assert (modes.unconfirmed(estimate, runs_at(estimate, u), rng) is None) == confirmed
+
+
 def test_sampling_stays_precise_in_three_hundred_variables():
     inputs = Inputs({f"x{i}": surrel.normal(0, 1) for i in range(300)}, {}, {})
     plane = Jackknife(lambda x, rows: np.tile(3.5 - x.sum(axis=1) / 300**0.5, (rows, 1)))
