@@ -96,6 +96,14 @@ class ByElement(Protocol):
     def governing(self, x: Floats) -> Ints: ...
 
 
+@runtime_checkable
+class WithModes(Protocol):
+    """A surrogate that takes one number apart into the load effects whose worst it is."""
+
+    @property
+    def mode_count(self) -> int: ...
+
+
 class Learner(Protocol):
     def fit(self, observations: Observations) -> Fitted:
         """Learn from all observations so far. It may start from what the last call learnt."""

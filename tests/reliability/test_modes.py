@@ -20,10 +20,12 @@ from surrel.reliability.core.options import checked_options
 from surrel.reliability.surrogate_pf.error_model import ErrorModel
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.failed_runs import FailedRuns
+from surrel.reliability.surrogate_pf.training_runs import modes_in_one_number
 from surrel.surrogates.collapse import WithCollapse
+from surrel.surrogates.envelope.learner import ResponseEnvelope
 from surrel.surrogates.jackknife import Jackknife
 from surrel.surrogates.protocol import Observations
-from surrel.surrogates.stack import Stack
+from surrel.surrogates.stack import Stack, Stacked
 from surrel.variables.inputs import Inputs
 
 INPUTS = Inputs(dict.fromkeys("abc", surrel.normal(0, 1)), {}, {})
@@ -326,3 +328,15 @@ def test_an_exact_formula_that_lacks_a_variable_does_not_end_the_search_of_gaps(
     assert exploration.gap(estimate, runs, rng) is None
     exploration.idle_variables = 2
     assert exploration.gap(estimate, runs, rng) is not None
+
+
+@pytest.mark.parametrize(("checks", "is_many"), [(1, False), (6, True)])
+def test_the_checks_in_one_number_are_counted(checks, is_many):
+    inputs = Inputs(dict.fromkeys("abcdef", surrel.normal(0, 1)), {}, {})
+    rng = np.random.default_rng(0)
+    x, envelope = 2.0 * rng.standard_normal((150, 6)), ResponseEnvelope(inputs, rng, is_g=True)
+    g = 3.0 - x[:, :checks].max(axis=1) + 0.02 * rng.standard_normal(150)
+    for n in range(60, 151, 10):
+        fitted = envelope.fit(runs := Observations(x[:n], g[:n], np.ones(n), x[:2]))
+    trusted, outweighed = (Stacked([fitted], np.array([w]), None, runs) for w in (1.0, 0.1))
+    assert (modes_in_one_number(trusted) >= 5, modes_in_one_number(outweighed)) == (is_many, 0)

@@ -41,7 +41,7 @@ from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.failed_runs import Unknown
 from surrel.reliability.surrogate_pf.jumps import Jumps, find_jumps
 from surrel.reliability.surrogate_pf.sensitivity import explained
-from surrel.reliability.surrogate_pf.training_runs import Runs
+from surrel.reliability.surrogate_pf.training_runs import Runs, modes_in_one_number
 from surrel.sampling.probability import Probability
 
 _STEPS_WITHOUT_FAILURE = 10
@@ -57,6 +57,12 @@ _ALL_COLLAPSED = (
 _CODED = (
     "{:,} runs gave an absurd or a repeated negative g, and were taken as collapses. To say so "
     "yourself, raise surrel.Collapse or set collapse_on."
+)
+_MANY_MODES = 5
+_MANY_CHECKS = (
+    "One number from the model behaves as the worst of about {} checks. It can hide minor ones, "
+    "and the true Pf may then lie above the interval. Return the checks as an array, and take "
+    "their min or max in the formula."
 )
 _UNEXPLAINED = (
     "{:,} run(s) collapsed where the responses show a wide margin. If a run just beside one stood, "
@@ -112,7 +118,7 @@ class Loop:
             step = replace(
                 explained(step, task, estimate),
                 learnt=partial(runs.learning, estimate.fitted),
-                warnings=step.warnings + self._warnings(),
+                warnings=step.warnings + self._warnings(estimate),
                 collapsed_calls=runs.coded,
             )
             if step.stop and task.options.verify:
@@ -124,8 +130,10 @@ class Loop:
                 return
             self._learn_from(batch, estimate)
 
-    def _warnings(self) -> tuple[str, ...]:
+    def _warnings(self, estimate: SurrogateEstimate) -> tuple[str, ...]:
         counts = {_CODED: self._runs.coded, _UNEXPLAINED: len(self._runs.unexplained)}
+        if (modes := modes_in_one_number(estimate.fitted)) >= _MANY_MODES:
+            counts[_MANY_CHECKS] = modes
         return tuple(text.format(count) for text, count in counts.items() if count)
 
     def _estimate(self, last: SurrogateEstimate | None) -> SurrogateEstimate:

@@ -44,7 +44,7 @@ class TouchedModes:
         """A point on the likeliest mode that is not yet confirmed."""
         u = runs.u
         misses = np.array([self._misses.get(point.tobytes(), np.nan) for point in u])
-        # On a steep flank every miss seems short, even that of a run which felt nothing of the mode.
+        # On a steep flank every miss seems short, even if the run felt nothing of the mode.
         kept = np.array([self._kept_margins.get(point.tobytes(), 0.0) for point in u])
         misses[kept > _MOST_KEPT * np.abs(estimate.g(np.zeros((1, u.shape[1]))))] = 2.0 * SURPRISE
         misses[len(u) - len(runs.pending) :] = 0.0

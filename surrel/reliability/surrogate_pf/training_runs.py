@@ -15,13 +15,14 @@ from surrel.reliability.core.evidence import Learning
 from surrel.reliability.core.task import Task
 from surrel.reliability.surrogate_pf.failed_runs import FailedRuns
 from surrel.surrogates.collapse import WithCollapse
-from surrel.surrogates.protocol import ByElement, Fitted, Observations
+from surrel.surrogates.protocol import ByElement, Fitted, Observations, WithModes
 from surrel.surrogates.responses import Balanced, Combined, balance
 from surrel.surrogates.stack import Stacked
 
 # Genes must be defined to at least this many standard deviations, and this far beyond beta.
 _LEAST_REACH, _REACH_BEYOND_BETA, _MOST_REACH = 4.0, 1.5, 9.0
 _SAME, _ASIDE = 1e-9, 0.3
+_WELL_WEIGHTED = 0.4
 # A failure is a code for collapse if its g is this many times the safe runs' usual one, or if this
 # many failures, and this share of them, have the very same g.
 _ABSURD, _REPEATS, _REPEATED_SHARE = 300.0, 3, 0.3
@@ -203,6 +204,18 @@ def governing_elements(smooth: Combined, x: Floats) -> dict[str, Ints]:
         for part in stack.parts
         if isinstance(part, ByElement)
     }
+
+
+def modes_in_one_number(fitted: Fitted) -> int:
+    """The most that any response was taken apart into, by a surrogate that has predicted well."""
+    counts = [
+        part.mode_count
+        for stack in parts_of(fitted)
+        if isinstance(stack, Stacked)
+        for part, weight in zip(stack.parts, stack.weights, strict=True)
+        if isinstance(part, WithModes) and weight >= _WELL_WEIGHTED
+    ]
+    return max(counts, default=0)
 
 
 def parts_of(fitted: Fitted) -> Sequence[Fitted]:

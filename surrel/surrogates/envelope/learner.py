@@ -25,6 +25,7 @@ class _Fitted:
     envelopes: Envelopes
     origin: float
     unit: float  # negative for a margin
+    mode_count: int
 
     member_weights = np.full(_SEARCHES, 1.0 / _SEARCHES)
     symbolic = None
@@ -53,8 +54,9 @@ class ResponseEnvelope:
         moves, self._seen = min(max(len(y) - self._seen, 1), _MOST_MOVES), len(y)
         origin, unit = (last.origin, last.unit) if last else self._scale(y)
         data = self._basis.data(observations)._replace(y=(y - origin) / unit)
-        found = Envelopes([search.resumed(data, moves) for search in self._searches])
-        self._last = _Fitted(self._basis, found, origin, unit)
+        found = [search.resumed(data, moves) for search in self._searches]
+        count = int(np.median([envelope.modes for envelope in found]))
+        self._last = _Fitted(self._basis, Envelopes(found), origin, unit, count)
         return self._last
 
     def _scale(self, y: Floats) -> tuple[float, float]:
