@@ -17,6 +17,7 @@ _SEARCHES, _MOST_MODES, _MOST_MOVES = 3, 10, 3
 _HEADROOM = 3.0
 # Without a weight in the stack, the search waits until the runs have grown by this factor.
 _GROWTH = 1.07
+_CLEAR_SHARE = 0.99
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,9 @@ class ResponseEnvelope:
         origin, unit = (last.origin, last.unit) if last else self._scale(y)
         data = self._basis.data(observations)._replace(y=(y - origin) / unit)
         found = [search.resumed(data, moves) for search in self._searches]
-        count = int(np.median([envelope.modes for envelope in found]))
+        # The search also spends modes on noise, but those never clearly govern a run.
+        clear = (envelope.shares(data.terms).max(axis=1) > _CLEAR_SHARE for envelope in found)
+        count = int(np.median(list(map(np.sum, clear))))
         self._last = _Fitted(self._basis, Envelopes(found), origin, unit, count)
         return self._last
 
