@@ -12,7 +12,7 @@ from surrel.models.file_access import Access, recorded
 from surrel.models.protocol import COLLAPSED, Model, RunFailed
 
 NOT_FINITE = "it gave NaN, infinity or a complex number"
-ARRAY_GAP = "the response '{}' has NaN or infinity at element {}"
+_ARRAY_GAP = "the response '{}' has NaN or infinity at element {}"
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -40,7 +40,7 @@ class Outcome:
             return self.cause
         for name, array in self.arrays.items():
             if not (finite := np.isfinite(array[row])).all():
-                return ARRAY_GAP.format(name, finite.argmin())
+                return _ARRAY_GAP.format(name, finite.argmin())
         return NOT_FINITE
 
     def row(self, i: int) -> "Outcome":

@@ -106,10 +106,8 @@ def _memberships(u: Floats, counts: Ints, centres: Floats, mass: Floats) -> Floa
 def _tangent_centres(u: Floats, normals: Floats) -> Floats:
     """The points' projections onto their normals, thinned to those that differ most."""
     centres = np.sum(u * normals, axis=1, keepdims=True) * normals
-    gap, chosen = (
-        np.full(len(u), np.inf),
-        [int(np.argsort(np.sum(centres**2, axis=1))[len(u) // 2])],
-    )
+    median = int(np.argsort(np.sum(centres**2, axis=1))[len(u) // 2])
+    gap, chosen = np.full(len(u), np.inf), [median]
     while len(chosen) < _MOST_TANGENT_CENTRES:
         gap = np.minimum(gap, np.sum((centres - centres[chosen[-1]]) ** 2, axis=1))
         if gap.max() < _LEAST_SQUARED_GAP:

@@ -10,7 +10,7 @@ from surrel._util.arrays import Bools, Floats
 from surrel.reliability.core.loop_settings import LoopSettings
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.training_runs import Runs
-from surrel.sampling.gradients import gradients_at
+from surrel.sampling.gradients import gradients_at, normals_at
 
 _DIRECTIONS, _WORST_DIRECTIONS, _CANDIDATES = 512, 128, 192
 # Scouts go out to where a missed failure mode would add this share of Pf.
@@ -168,16 +168,15 @@ def reversal_point(
     this extends the limit state's tangent plane in the physical variables.
     """
     d, reach = estimate.inputs.dimension, _reach(estimate)
-    x = estimate.physical(estimate.typical_failures(_FAILURES_FOR_SLOPES, rng))
+    x = estimate.inputs.to_physical(estimate.typical_failures(_FAILURES_FOR_SLOPES, rng))
     axes = np.vstack([np.eye(d), -np.eye(d)])
-    spread = np.ptp(estimate.physical(axes), axis=0)
+    spread = np.ptp(estimate.inputs.to_physical(axes), axis=0)
     spread = np.where(spread > 0.0, spread, np.abs(x[0]) + 1e-100)  # as for a design variable
     predict = estimate.fitted.mean_prediction
-    slopes = gradients_at(lambda z: predict(z * spread), x / spread)[1]
-    slopes = np.mean(slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300), axis=0)
+    slopes = normals_at(lambda z: predict(z * spread), x / spread).mean(axis=0)
 
     def relief(u: Floats) -> Floats:
-        return estimate.physical(u) @ (slopes / spread)
+        return estimate.inputs.to_physical(u) @ (slopes / spread)
 
     u = reach * axes[None, relief(reach * axes).argmax()]
     for _ in range(_REVERSAL_STEPS):

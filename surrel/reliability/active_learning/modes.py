@@ -78,11 +78,13 @@ def towards_failure(
     each far one to its median, while g falls.
     """
     u, idle = runs.u, estimate.idle
+    if not idle.any():
+        return None
     known = estimate.local(u * ~idle)
     doubt = 2.0 * estimate.deviation(estimate.fields(u * ~idle)) / known.slope
     least = np.minimum(_LEAST_WEAKENED + doubt, _WEAKENED) * known.slope
     weakened = (known.g - runs.g > least) & (known.g > 0.0)
-    if not (idle.any() and weakened.any()) or (runs.g[weakened] <= 0.0).any():
+    if not weakened.any() or (runs.g[weakened] <= 0.0).any():
         return None
     weakest = u[weakened][runs.g[weakened].argmin()]
     together = _STRIDE ** np.outer([1.0, -1.0], idle)

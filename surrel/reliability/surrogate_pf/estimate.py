@@ -98,9 +98,6 @@ class SurrogateEstimate:
         """On this sample, so that its difference from `pf` is not sampling noise."""
         return weighted_probability(other.mean_prediction(self._x), self.weights)[0]
 
-    def physical(self, u: Floats) -> Floats:
-        return self.inputs.to_physical(u)
-
     def fields(self, u: Floats) -> Floats:
         """The consensus in row 0, and then each member."""
         return self.fitted.fields(self.inputs.to_physical(u))
