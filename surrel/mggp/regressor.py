@@ -16,7 +16,7 @@ from surrel._util.checks import as_list, not_negative, share, whole_number
 from surrel._util.threads import default_threads
 from surrel.errors import InputError
 from surrel.formula.tokens import canonical_name
-from surrel.mggp.regression import Effort, Table, model_of, regress
+from surrel.mggp.regression import Effort, FrontModel, Table, model_of, regress
 from surrel.mggp.settings import Settings, default_max_genes
 
 _MOST_FEATURES = 1000
@@ -99,6 +99,7 @@ class MGGPRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         rng = np.random.default_rng(state.randint(2**31, size=4) if state else None)
         effort = Effort(self.generations, self.islands, self.restarts, self.validation_fraction)
         table = Table(names, x, target.astype(float), weight)
+        self.front_: list[FrontModel]  # a user's older pickle looks for the class in this module
         self.front_, self.validation_ = regress(
             table, rng, self._threads(), self._settings(), effort
         )

@@ -119,3 +119,12 @@ def test_metrics_match_a_hand_calculation():
 def test_bad_settings_are_refused(settings, message):
     with pytest.raises(ValueError, match=message):
         MGGPRegressor(**settings).fit(np.eye(2), [0, 1])
+
+
+def test_a_pickle_finds_the_front_where_the_first_release_defined_it():
+    x = np.linspace(1.0, 2.0, 12)[:, None]
+    model = MGGPRegressor(generations=1, random_state=0).fit(x, 3.0 * x[:, 0])
+    now = pickle.dumps(model, protocol=0)
+    older = now.replace(b"surrel.mggp.regression\nFrontModel", b"surrel.mggp.regressor\nFrontModel")
+    assert older != now
+    assert pickle.loads(older).formula_ == model.formula_
