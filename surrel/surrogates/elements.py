@@ -21,7 +21,7 @@ from surrel.surrogates.kriging.tuning import Tuner
 from surrel.surrogates.protocol import Observations
 from surrel.variables.inputs import Inputs
 
-_MOST_PREDICTED, _MOST_TUNED_ON, _WATCHED = 64, 12, 6
+_MOST_PREDICTED, _MOST_TUNED_ON, _WATCHED, _RUNNERS_UP = 64, 12, 6, 4
 _PROBES, _REACH = 160, 4.0
 _NUMBERS_AT_ONCE = 500_000
 
@@ -84,7 +84,7 @@ class Elements:
     def fit(self, observations: Observations) -> FittedElements:
         operands = {name: observations.operands[name] for name in self._tuners}
         length = max(observations.operands[name].shape[1] for name in (*operands, *self._fields))
-        _, governed = self._reducer(observations.operands)
+        governed, peaks = self._governed_and_peaks(observations)
         say = np.bincount(governed, observations.weight, length).astype(float)
         leading = _largest(say, _MOST_TUNED_ON)
         tunings = {
@@ -119,7 +119,15 @@ class Elements:
         say += np.bincount(winners, minlength=length)
         # These may govern in a failure region that no run or sample has reached.
         say[np.argsort(-np.concatenate(reach), kind="stable")[:_WATCHED]] += 1.0
+        # A magnitude is flat about its zero, so its slopes there hide what the runs have shown.
+        say[np.argsort(np.where(say > 0.0, np.inf, -peaks), kind="stable")[:_RUNNERS_UP]] += 1.0
         return fitted(np.sort(_largest(say, _MOST_PREDICTED)), blend=True)
+
+    def _governed_and_peaks(self, observations: Observations) -> tuple[Ints, Floats]:
+        """The element that governed each run, and each element's largest demand in any."""
+        demands = np.atleast_2d(self._reducer.argument(observations.operands))
+        demands = demands if self._reducer.take == "max" else -demands
+        return demands.argmax(axis=1), demands.max(axis=0)
 
 
 def _largest(scores: Floats, count: int) -> Ints:

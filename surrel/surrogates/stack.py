@@ -1,14 +1,10 @@
-"""Several surrogates of one response, weighted by how well each has predicted new runs.
-
-This is stacking (Breiman 1996) on out-of-sample errors, with the latest counting most.
-"""
+"""Several surrogates of one response, weighted by how well each has predicted new runs."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import nnls
 
 from surrel._util.arrays import Floats
 from surrel._util.threads import thread_map
@@ -17,9 +13,12 @@ from surrel.surrogates.protocol import Fitted, Learner, Observations, Symbolic
 
 # Each new run leaves this share of the earlier ones' say.
 _MEMORY = 0.9
-# The errors' correlations rest on few runs, so each variance is raised by this share.
-_SHRINKAGE = 0.15
-_LEAST_WEIGHT, _EXACT = 0.04, 1e-6
+# A weight goes by this inverse power of a learner's share in the squared errors. Those are
+# correlated and their shares are bounded, so a power of 1 would leave too much to the worst.
+_SHARPNESS = 2.0
+# A learner that is given more than the response starts with this multiple of the others' share.
+_HEAD_START = 0.3
+_LEAST_WEIGHT, _EXACT = 0.1, 1e-6
 # With less weight than this, the formula is fitted again to the whole stack's predictions.
 _SPEAKS_FOR_ALL = 0.9
 # This weight of a member hardly widens the interval, but shows where to test an exact formula.
@@ -61,11 +60,16 @@ class Stacked:
 
 
 class Stack:
-    """The first learner gives the formula, if it has one."""
+    """The first learner gives the formula, if it has one.
 
-    def __init__(self, learners: Sequence[Learner], threads: int = 1) -> None:
-        self._threads = threads
-        self.learners, self._scatter = learners, np.eye(len(learners))
+    Those that are `informed` also have an array's elements, or a hand formula.
+    """
+
+    def __init__(
+        self, learners: Sequence[Learner], threads: int = 1, informed: Sequence[Learner] = ()
+    ) -> None:
+        self._threads, self.learners = threads, [*learners, *informed]
+        self._shares = np.r_[np.ones(len(learners)), np.full(len(informed), _HEAD_START)]
         self._last: Stacked | None = None
         self._has_missed = False
 
@@ -89,21 +93,18 @@ class Stack:
 
     def _weights(self, observations: Observations) -> Floats:
         x, y, last = observations.x, observations.y, self._last
-        new = slice(len(last.observations.y) if last else len(y), None)
-        if last is None or not len(y[new]):
-            return last.weights if last else np.full(len(self.learners), 1.0 / len(self.learners))
-        errors = np.array([part.mean_prediction(x[new]) - y[new] for part in last.parts]).T
-        errors = np.clip(errors, -1e100, 1e100)
-        for error, nearness in zip(errors, observations.weight[new], strict=True):
-            # Dividing by the run's own scatter keeps the large early errors from ruling for long.
-            unit = error / (np.linalg.norm(error) + 1e-300)
-            say = nearness / observations.weight.max()
-            self._scatter = _MEMORY**say * self._scatter + say * np.outer(unit, unit)
-        exact = np.abs(errors).max(axis=0) <= _EXACT * np.std(y)
-        if exact.any():
-            return np.eye(len(exact))[exact.argmax()]
-        scatter = self._scatter + np.diag(_SHRINKAGE * np.diag(self._scatter) + 1e-12)
-        factor = np.linalg.cholesky(scatter)
-        weights = nnls(factor.T, np.linalg.solve(factor, np.ones(len(factor))))[0]
+        if last and len(y) == len(last.observations.y):
+            return last.weights
+        if last:
+            new = slice(len(last.observations.y), None)
+            errors = np.array([part.mean_prediction(x[new]) - y[new] for part in last.parts]).T
+            squares = np.clip(errors, -1e100, 1e100) ** 2
+            says = np.sqrt(observations.weight[new] / observations.weight.max())
+            for square, say in zip(squares, says, strict=True):
+                # Taking shares keeps the large early errors from ruling for long.
+                self._shares = _MEMORY**say * self._shares + say * square / (square.sum() + 1e-300)
+            if (exact := np.abs(errors).max(axis=0) <= _EXACT * np.std(y)).any():
+                return np.eye(len(exact))[exact.argmax()]
+        weights = (self._shares + 1e-12) ** -_SHARPNESS
         weights[weights < _LEAST_WEIGHT * weights.sum()] = 0.0
         return weights / weights.sum()

@@ -49,19 +49,21 @@ class Fitter:
         envelopes &= inputs.dimension in DIMENSIONS
         learners = list(learner.learners) if isinstance(learner, Stack) else [learner]
         learners = learners if settings.stack_kriging else learners[:1]
+        informed: list[Learner] = []
         if hand := self._task.approximations.guess(response, inputs, system):
             from surrel.surrogates.corrected import Corrected  # numba is slow to import
 
-            learners.append(Corrected(inputs, hand))
+            informed.append(Corrected(inputs, hand))
         if isinstance(system, System) and system.is_extreme(response) and settings.learn_elements:
             from surrel.surrogates.elements import Elements  # numba is slow to import
             from surrel.surrogates.envelope.columns import ColumnEnvelopes
 
             each = partial(ColumnEnvelopes, inputs, self._rng.spawn(1)[0]) if envelopes else None
-            learners.append(Elements(inputs, system.reducers[response], system.fields, each))
+            informed.append(Elements(inputs, system.reducers[response], system.fields, each))
         elif envelopes:
             learners.append(ResponseEnvelope(inputs, self._rng, is_g=system is None))
-        return Stack(learners, self._task.threads) if len(learners) > 1 else learners[0]
+        alone = len(learners) == 1 and not informed
+        return learners[0] if alone else Stack(learners, self._task.threads, informed)
 
     def fit(self, runs: Runs, last: SurrogateEstimate | None) -> Fitted:
         """Runs count most where they are near the limit state and not improbably far out."""
