@@ -5,6 +5,7 @@ import numpy as np
 from surrel._util.arrays import Field, Floats
 
 _STEP = 0.05
+_UNLIKE, _ALIKE = 0.7, 0.9  # cosines
 
 
 def gradients_at(g: Field, u: Floats, axes: Floats | None = None) -> tuple[Floats, Floats]:
@@ -20,3 +21,8 @@ def normals_at(g: Field, u: Floats) -> Floats:
     """Unit vectors along the gradient, and zero where g is flat or has no value."""
     gradients = np.nan_to_num(gradients_at(g, u)[1])
     return gradients / (np.linalg.norm(gradients, axis=1, keepdims=True) + 1e-300)
+
+
+def likeness(normals: Floats, others: Floats) -> Floats:
+    """For each pair of unit normals, from 0 for different failure modes to 1 for the same one."""
+    return np.clip((normals @ others.T - _UNLIKE) / (_ALIKE - _UNLIKE), 0.0, 1.0)

@@ -316,7 +316,7 @@ def test_typical_runs_in_many_variables_are_as_far_out_as_the_limit_state():
     estimate, rng = forty_variables(lambda x: 3.0 - x[:, 0]), np.random.default_rng(0)
     u = np.zeros((1, 40))
     for _ in range(15):
-        u = np.vstack([u, typical_point(estimate, runs_at(estimate, u), rng)])
+        u = np.vstack([u, typical_point(estimate, runs_at(estimate, u), rng).point])
     # Across the normal, a fair sample's squared radius is chi-square with 39 degrees of freedom.
     assert np.sum(u[1:, 1:] ** 2, axis=1).mean() == pytest.approx(39, abs=(2 * 39 / 15) ** 0.5)
 

@@ -171,7 +171,7 @@ class Loop:
         self._half_widths.append(half_width)
         unknown = runs.failed().unknown(estimate, task.rng)
         gap = exploration.gap(estimate, runs, task.rng) if estimate.has_surface else None
-        leads = Leads(far_point, gap, jumps, disagreement)
+        leads = Leads(far_point, gap, jumps, disagreement, half_width)
         review = _Review(estimate, unknown, leads, half_width)
         settled = self._would_converge(replace(review, unknown=Unknown()))
         self._settled_steps = self._settled_steps + 1 if settled else 0
@@ -298,5 +298,8 @@ class Loop:
                 self._measured += [planned.point] if measured else []
                 by_disagreement = planned.purpose in BY_DISAGREEMENT
                 self._error_model.record(
-                    estimate, errors[i], on_surface=measured, by_disagreement=by_disagreement
+                    estimate,
+                    errors[i] / planned.emphasis,
+                    on_surface=measured,
+                    by_disagreement=by_disagreement,
                 )

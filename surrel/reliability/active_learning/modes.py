@@ -6,11 +6,13 @@ So the loop follows each such run to a design point of the surrogate, and tests 
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from scipy.special import ndtr
 
 from surrel._util.arrays import Floats
 from surrel.reliability.active_learning.exploration import FARTHEST, SURPRISE
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.training_runs import Runs
+from surrel.sampling.gradients import likeness
 
 _ITERATIONS, _LONGEST_STEP, _MOST_STARTS = 10, 1.0, 24
 # A mode is confirmed by this many runs that were predicted well, this near to its limit state.
@@ -27,6 +29,10 @@ _BESIDE = 1.8
 # Another mode governs a run that the idle variables weaken by so many standard deviations: the
 # first number if the members agree. A search moves them by a factor that leaps no resonance.
 _LEAST_WEAKENED, _WEAKENED, _STRIDE, _FAR_OUT = 0.1, 0.3, 1.15, 2.0
+# A mode with less support than this may be off by its own latest misses, and at first by this many
+# standard deviations. Each run replaces this share of that estimate.
+_WELL_SUPPORTED, _FIRST_MISS, _UPDATE = 8.0, 0.7, 0.35
+_MINOR_SHARE, _MINOR_CANDIDATES = 0.025, 12
 
 
 class TouchedModes:
@@ -66,6 +72,58 @@ class TouchedModes:
         beside -= directions[chosen] * (directions[chosen] @ beside)
         point = points[chosen] + _BESIDE * beside / (np.linalg.norm(beside) + 1e-9)
         return np.asarray(estimate.onto_surface(point[None])[0][0])
+
+    def minor(
+        self, estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
+    ) -> Floats | None:
+        """A point on the mode that could add most to Pf, among those with few runs.
+
+        A surrogate places such a mode too far out, since it does not yet know the mode's own
+        strength. A fair sample of its limit state then never goes there.
+        """
+        u = runs.u
+        misses = np.array([self._misses.get(point.tobytes(), np.nan) for point in u])
+        misses[len(u) - len(runs.pending) :] = 0.0
+        distances, normals = estimate.linearised(u)
+        near = np.isfinite(misses) / (1.0 + (distances / _NEAR) ** 4)
+        points = u[_thinned(normals)]
+        for _ in range(2):
+            betas, directions = _tangent_planes(estimate, points)
+            points = np.clip(betas, 0.0, FARTHEST)[:, None] * directions
+        betas, directions = _tangent_planes(estimate, estimate.onto_surface(points)[0])
+        support, sizes = likeness(directions, normals) * near, np.minimum(np.abs(misses), 1.0)
+        sizes = np.nan_to_num(sizes)
+        earlier = np.tril(likeness(normals, normals) * near, -1).sum(axis=1)
+        first = _followed(_FIRST_MISS, sizes, np.isfinite(misses) / (1.0 + earlier**2))
+        miss = _followed(first, sizes, support)
+        shifted = betas - miss / np.sqrt(1.0 + support.sum(axis=1))
+        gains = ndtr(-shifted / np.hypot(1.0, 1.25 * miss)) - ndtr(-betas)
+        gains *= support.sum(axis=1) < min(u.shape[1] + 1, _WELL_SUPPORTED)
+        gains *= ndtr(-betas) < 0.2 * estimate.pf
+        if gains.max() < _MINOR_SHARE * estimate.pf:
+            return None
+        beta, direction = betas[gains.argmax()], directions[gains.argmax()]
+        beside = rng.standard_normal((_MINOR_CANDIDATES, u.shape[1]))
+        beside *= np.linspace(0.6, 1.4, len(beside))[:, None]
+        points = min(beta, FARTHEST) * direction + beside - np.outer(beside @ direction, direction)
+        points, reached = estimate.onto_surface(points)
+        on_mode = likeness(estimate.linearised(points)[1], direction[None])[:, 0]
+        merit = reached * runs.failed().allowed(points) * on_mode * cdist(points, u).min(axis=1)
+        return np.asarray(points[merit.argmax()]) if merit.any() else None
+
+
+def _tangent_planes(estimate: SurrogateEstimate, u: Floats) -> tuple[Floats, Floats]:
+    """The limit state as it seems from each point: its distance from the origin, and its normal."""
+    distances, normals = estimate.linearised(u)
+    return distances + np.sum(u * normals, axis=1), normals
+
+
+def _followed(start: Floats | float, sizes: Floats, say: Floats) -> Floats:
+    """A moving average of `sizes` for each row of `say`, which is how much each one counts."""
+    level = np.asarray(start)
+    for size, share in zip(sizes, _UPDATE * say.T, strict=True):
+        level = level + share * (size - level)
+    return level
 
 
 def towards_failure(

@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import NamedTuple
 
+import numpy as np
+
 from surrel._util.arrays import Floats
 from surrel.models.system import System
 from surrel.reliability.active_learning import learning_functions
@@ -37,6 +39,7 @@ class Purpose(Enum):
     GAP = auto()
     JUMP = auto()
     MODE = auto()
+    MINOR_MODE = auto()
     UNSEEN_MODE = auto()  # one that has governed a run, but failed none
     WIDE = auto()
     DEEP = auto()
@@ -47,12 +50,14 @@ class Purpose(Enum):
 
 BY_DISAGREEMENT = Purpose.DISAGREEMENT, Purpose.LAST_DISAGREEMENT
 ON_SURFACE = Purpose.TYPICAL, *BY_DISAGREEMENT
-_RUNS_BEFORE_WIDE, _WIDE_PER_VARIABLE = 4, 1.5
+_RUNS_BEFORE_WIDE, _WIDE_PER_VARIABLE, _RUNS_BEFORE_MINOR = 4, 1.5, 8
+_MOST_STEPS_BACK = 5.0
 
 
 class Planned(NamedTuple):
     point: Floats
     purpose: Purpose
+    emphasis: float = 1.0  # its chance, over that in a fair sample of the limit state
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +68,7 @@ class Leads:
     gap: Floats | None
     jumps: Jumps
     disagreement: float  # the members' part of the interval, over the mean error's
+    half_width: float  # of log Pf
     check: Planned | None = None  # a run that must be made before stopping
     probes: tuple[Floats, ...] = ()
 
@@ -75,7 +81,11 @@ class Planner:
         if isinstance(system, System) and any(map(system.is_extreme, system.responses)):
             quiet = min(settings.quiet_explorations_with_arrays, settings.most_quiet_explorations)
             settings = replace(
-                settings, most_quiet_explorations=quiet, most_idle_runs=0, most_wide_runs=0
+                settings,
+                most_quiet_explorations=quiet,
+                most_idle_runs=0,
+                most_wide_runs=0,
+                most_minor_runs=0,
             )
         self._settings = settings
         self._most_wide = min(
@@ -84,6 +94,7 @@ class Planner:
         self.exploration = Exploration(task.inputs.dimension, settings)
         self.purposes: list[Purpose] = []
         self._modes, self._last_error = TouchedModes(), 1.0
+        self._steps_back = 0.0
         self._passed: Counter[Purpose] = Counter()  # in a row
 
     def open_check(
@@ -95,6 +106,7 @@ class Planner:
         inexact, most = not self.exploration.all_exact, settings.most_checks
         for purpose, choose, wanted, limit in (
             (Purpose.MODE, self._modes.unconfirmed, math.inf, settings.most_mode_runs),
+            (Purpose.MINOR_MODE, self._modes.minor, inexact * 1e9, settings.most_minor_runs),
             (Purpose.UNSEEN_MODE, towards_failure, math.inf, settings.most_idle_runs),
             (Purpose.DEEP, deep_point, inexact * settings.deep_runs, most),
             (Purpose.COLLAPSE, collapse_point, settings.collapse_runs, most),
@@ -128,9 +140,9 @@ class Planner:
         self.exploration.follow_up = None
         while True:
             purposes = self.purposes + [planned.purpose for planned in batch]
-            point, purpose = self._next(estimate, runs, leads, exploration, purposes, explore_now)
-            point = runs.untried(point)
-            batch.append(Planned(point, purpose))
+            chosen = self._next(estimate, runs, leads, exploration, purposes, explore_now)
+            point, purpose = runs.untried(chosen.point), chosen.purpose
+            batch.append(chosen._replace(point=point))
             if len(batch) == size:
                 return batch
             runs = runs.with_pending(point, float(estimate.g(point[None])[0]))
@@ -145,6 +157,7 @@ class Planner:
                 if purpose is Purpose.JUMP
                 else leads.jumps,
                 leads.disagreement,
+                leads.half_width,
                 self.open_check(estimate, runs, batch) if leads.check else None,
                 leads.probes[purpose is Purpose.PROBE :],
             )
@@ -157,33 +170,57 @@ class Planner:
         exploration: Exploration,
         purposes: list[Purpose],
         explore_now: bool,
-    ) -> tuple[Floats, Purpose]:
+    ) -> Planned:
         task, step, jumps = self._task, len(purposes) + 1, leads.jumps
         if exploration.follow_up is not None:
-            return exploration.follow_up, Purpose.EXPLORATION
+            return Planned(exploration.follow_up, Purpose.EXPLORATION)
         if estimate.pf == 0.0 and step % 2:
-            return weakest_point(estimate, runs, leads.exploration_point), Purpose.EXPLORATION
+            return Planned(
+                weakest_point(estimate, runs, leads.exploration_point), Purpose.EXPLORATION
+            )
         if leads.probes:
-            return leads.probes[0], Purpose.PROBE
+            return Planned(leads.probes[0], Purpose.PROBE)
         if leads.check:
             return leads.check
         time_to_explore = explore_now or step % task.loop.explore_every == 0
         if not estimate.has_surface or (time_to_explore and exploration.wants_more):
             far = self.exploration.reversal(estimate, runs, task.rng)
-            return leads.exploration_point.point if far is None else far, Purpose.EXPLORATION
+            return Planned(
+                leads.exploration_point.point if far is None else far, Purpose.EXPLORATION
+            )
         if time_to_explore and leads.gap is not None:
-            return leads.gap, Purpose.GAP
+            return Planned(leads.gap, Purpose.GAP)
         if jumps.point is not None and jumps.half_width > 0.5 * task.tolerance and step % 2:
-            return jumps.point, Purpose.JUMP
+            return Planned(jumps.point, Purpose.JUMP)
         if self._is_time_to_go_wide(purposes):
-            return learning_functions.wide_point(estimate, runs, task.rng), Purpose.WIDE
+            return Planned(learning_functions.wide_point(estimate, runs, task.rng), Purpose.WIDE)
         count = sum(purpose in ON_SURFACE for purpose in purposes)
+        if count >= _RUNS_BEFORE_MINOR and self._is_time_for_minor_mode(estimate, purposes):
+            if (minor := self._modes.minor(estimate, runs, task.rng)) is not None:
+                return Planned(minor, Purpose.MINOR_MODE)
         turn = count % task.loop.disagreement_every == 1
         # Where only the members keep the interval open, the two kinds of run swap their shares.
         turn ^= leads.disagreement > task.loop.disagreement_rules_over
         disagree = turn and leads.disagreement > task.loop.disagreement_over
-        point, by_disagreement = self._choose_on_surface(estimate, runs, task.rng, disagree)
-        return point, Purpose.DISAGREEMENT if by_disagreement else Purpose.TYPICAL
+        choice = self._choose_on_surface(estimate, runs, task.rng, disagree)
+        purpose = Purpose.DISAGREEMENT if choice.by_disagreement else Purpose.TYPICAL
+        return Planned(self._backed_off(choice.point, estimate, leads), purpose, choice.emphasis)
+
+    def _backed_off(self, u: Floats, estimate: SurrogateEstimate, leads: Leads) -> Floats:
+        """A run that stands near collapse tells far more than one that collapses.
+
+        So the runs step to the safe side after each collapse, as in an up-and-down test.
+        """
+        if not self._steps_back:
+            return u
+        step = self._settings.back_off * min(leads.half_width, 1.0) / max(estimate.sensitivity, 1.0)
+        return np.asarray(u - self._steps_back * step * estimate.linearised(u[None])[1][0])
+
+    def _is_time_for_minor_mode(self, estimate: SurrogateEstimate, purposes: list[Purpose]) -> bool:
+        left = purposes.count(Purpose.MINOR_MODE) < self._settings.most_minor_runs
+        inexact = not abs(self._last_error) < EXACT
+        turn = purposes[-2:].count(Purpose.MINOR_MODE) < 2
+        return left and inexact and turn and estimate.pf <= 0.5
 
     def _is_time_to_go_wide(self, purposes: list[Purpose]) -> bool:
         """Every second run, once the limit state is roughly known, unless the formula is exact."""
@@ -197,6 +234,9 @@ class Planner:
         """`error` is the miss in standard deviations. It and g are NaN for a failed run."""
         self.purposes.append(planned.purpose)
         self._last_error = error
+        if planned.purpose in ON_SURFACE:
+            change = 1.0 if collapsed else -self._settings.step_forward
+            self._steps_back = min(max(self._steps_back + change, 0.0), _MOST_STEPS_BACK)
         refuted = {Purpose.DEEP: g > 0.0, Purpose.COLLAPSE: collapsed}.get(
             planned.purpose, abs(error) > GOOD
         )

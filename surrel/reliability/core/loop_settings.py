@@ -25,6 +25,10 @@ class LoopSettings:
     disagreement_over: float = 0.45
     # Over this multiple, all the other runs go there instead.
     disagreement_rules_over: float = 2.5
+    # A mode's share of the typical runs also goes by the members' spread over it.
+    allocate_by_mode: bool = True
+    back_off: float = 1.0
+    step_forward: float = 0.35
     # The Metropolis chains adapt their proposals.
     adapt_chains: bool = True
     # One run in so many explores. Convergence needs up to so many of them without a surprise.
@@ -42,6 +46,8 @@ class LoopSettings:
     most_gaps: int = 5
     # Runs at the design point of each mode that a run has touched confirm it.
     most_mode_runs: int = 30
+    # Runs on the modes that few runs have reached show what those add to Pf.
+    most_minor_runs: int = 80
     # Before stopping, so many runs in a row must fail deep inside predicted failure, stand where
     # the limit state is nearest to collapse, and be predicted well where the members disagree most.
     deep_runs: int = 1
