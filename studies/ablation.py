@@ -29,6 +29,9 @@ NEVER, WHOLE = 10**6, "Nothing"
 # The settings, and the problems. An FE problem is declared, unless its name ends in ":box".
 VARIANTS: dict[str, tuple[dict[str, Any], str]] = {
     "Wide runs": ({"most_wide_runs": 0}, "truss_stress pile:box sway_column ten_bar frame"),
+    "Minor-mode runs": ({"most_minor_runs": 0}, "tower:box"),
+    "Typical runs by mode": ({"allocate_by_mode": False}, "machine_floor footbridge"),
+    "Backing off from collapse": ({"back_off": 0.0}, "ponding dome"),
     "Disagreement runs": ({"disagreement_over": np.inf}, "ponding sway_column four_branch"),
     "Their larger share": ({"disagreement_rules_over": np.inf}, "ponding sway_column"),
     "Last disagreement runs": ({"last_disagreements": 0}, "truss_stress braced_bay four_branch"),

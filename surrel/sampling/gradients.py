@@ -1,10 +1,10 @@
-"""Slopes in standard normal space, by forward differences."""
+"""Slopes in standard normal space, by forward differences, and how their directions compare."""
 
 import numpy as np
 
 from surrel._util.arrays import Field, Floats
 
-_STEP = 0.05
+_STEP, _MOST_DIFFERENT = 0.05, 24
 _UNLIKE, _ALIKE = 0.7, 0.9  # cosines
 
 
@@ -26,3 +26,11 @@ def normals_at(g: Field, u: Floats) -> Floats:
 def likeness(normals: Floats, others: Floats) -> Floats:
     """For each pair of unit normals, from 0 for different failure modes to 1 for the same one."""
     return np.clip((normals @ others.T - _UNLIKE) / (_ALIKE - _UNLIKE), 0.0, 1.0)
+
+
+def most_different(normals: Floats) -> list[int]:
+    """The rows that differ most from each other."""
+    chosen = [0]
+    while len(chosen) < min(len(normals), _MOST_DIFFERENT):
+        chosen.append(int((normals @ normals[chosen].T).max(axis=1).argmin()))
+    return chosen

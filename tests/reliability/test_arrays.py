@@ -164,3 +164,22 @@ def test_a_field_beside_an_array_is_computed_and_not_learnt():
     runs = Observations(x, operands(x)[name][:, 0], np.ones(16), inputs.box(4), new, operands(x))
     fitted = Elements(inputs, reducer, system.fields).fit(runs)
     assert fitted.mean_prediction(new) == pytest.approx(operands(new)[name][:, 0], rel=0.01)
+
+
+def test_a_member_that_is_idle_at_the_medians_is_watched_for_its_peak():
+    def forces(x):
+        """The last bar never governs a run, and has no slope at the medians."""
+        others = 1.0 + np.outer(x[:, 0], np.linspace(0.1, 0.2, 8))
+        return np.column_stack([others, np.zeros((len(x), 14)), 0.17 * x[:, 1] ** 2])
+
+    problem = Problem(PLANE, "1.6 - max(w)", responses=lambda a, b: {"w": np.zeros(23)})
+    inputs, system = definition_of(problem).inputs, definition_of(problem).model
+    ((name, reducer),) = system.reducers.items()
+    x = np.clip(1.5 * np.random.default_rng(0).standard_normal((30, 2)), -2.5, 2.5)
+    x[:, 0] = np.where(np.abs(x[:, 1]) > 1.5, np.abs(x[:, 0]), x[:, 0])
+    operands = system.operands(x, np.zeros((30, 1)), {"w": forces(x)})[0]
+    assert (forces(x).argmax(axis=1) < 8).all()
+    runs = Observations(x, operands[name][:, 0], np.ones(30), inputs.box(4), x[:1], operands)
+    fitted = Elements(inputs, reducer, system.fields).fit(runs)
+    assert 22 in fitted.elements
+    assert len(fitted.elements) < 14

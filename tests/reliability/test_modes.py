@@ -13,13 +13,15 @@ from surrel.reliability.active_learning.learning_functions import (
     typical_point,
     wide_point,
 )
+from surrel.reliability.active_learning.minor_modes import minor_mode_point
 from surrel.reliability.active_learning.modes import TouchedModes, towards_failure
-from surrel.reliability.active_learning.planner import Planner, Purpose
+from surrel.reliability.active_learning.planner import Leads, Planner, Purpose
 from surrel.reliability.core.loop_settings import LoopSettings
 from surrel.reliability.core.options import checked_options
 from surrel.reliability.surrogate_pf.error_model import ErrorModel
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.failed_runs import FailedRuns
+from surrel.reliability.surrogate_pf.jumps import Jumps
 from surrel.reliability.surrogate_pf.training_runs import modes_in_one_number
 from surrel.surrogates.collapse import WithCollapse
 from surrel.surrogates.envelope.learner import ResponseEnvelope
@@ -39,12 +41,12 @@ def two_modes(beta, steepness=1.0):
     return estimate_of(lambda x: np.minimum(3.0 - x[:, 0], steepness * (beta - x[:, 1])))
 
 
-def runs_at(estimate, u):
+def runs_at(estimate, u, collapsed=0):
+    """So many of the last ones `collapsed`."""
     u = np.array(u, float)
-    g = estimate.g(u)
-    return SimpleNamespace(
-        u=u, g=g, pending=u[:0], failed=lambda: FailedRuns(u, g), settings=LoopSettings()
-    )
+    g, has_value = estimate.g(u), np.arange(len(u)) < len(u) - collapsed
+    known = {"u": u, "g": g, "has_value": has_value, "pending": u[:0], "untried": lambda v: v}
+    return SimpleNamespace(**known, failed=lambda: FailedRuns(u, g), settings=LoopSettings())
 
 
 @pytest.mark.parametrize("g", [lambda d: d, lambda d: -np.expm1(-2 * d), lambda d: np.expm1(d)])
@@ -145,12 +147,16 @@ def test_wide_runs_show_a_neighbouring_mode_that_typical_runs_seldom_do():
     assert np.r_[u[:, 1:].max(axis=0), -u[:, 1:].min(axis=0)].min() > 1.5
 
 
-def checks_before_stopping(estimate, model, kind, is_exact=False):
-    """`model` gives g, or None for a collapse. The surrogate never learns from it."""
-    rng, runs, made = np.random.default_rng(0), runs_at(estimate, [[0.0, 0.0, 0.0]]), []
+def planner_of_three_variables(rng):
     task = SimpleNamespace(inputs=INPUTS, options=checked_options(), loop=LoopSettings(), rng=rng)
-    task.system = None
-    planner = Planner(task)
+    task.system, task.tolerance = None, 0.05
+    return Planner(task)
+
+
+def checks_before_stopping(estimate, model, kind, is_exact=False, collapsed=()):
+    """`model` gives g, or None for a collapse. The surrogate never learns from it."""
+    runs = runs_at(estimate, [[0.0, 0.0, 0.0], *collapsed], len(collapsed))
+    planner, made = planner_of_three_variables(np.random.default_rng(0)), []
     planner.exploration.note(0.0 if is_exact else 0.1)
     while planned := planner.open_check(estimate, runs):
         g, predicted = model(*planned.point), estimate.g(planned.point[None])[0]
@@ -182,14 +188,87 @@ def test_runs_try_the_limit_state_where_it_is_nearest_to_collapse():
         None,
     )
     estimate = SurrogateEstimate(fitted, INPUTS, 0)
-    made = checks_before_stopping(estimate, lambda a, b, c: 3.0 - a, Purpose.COLLAPSE)
-    assert len(made) == 3
+    *made, last = checks_before_stopping(
+        estimate, lambda a, b, c: 3.0 - a, Purpose.COLLAPSE, collapsed=[[0.0, 5.0, 0.0]]
+    )
+    assert len(made) == 2
     assert all(abs(a - 3.0) < 0.3 and 1.3 < b < 3.0 for a, b, _ in made)
+    assert last == pytest.approx([0.0, 3.7, 0.0], abs=0.1)
     # A boundary at b = 1.2 would add over a tenth to the limit state.
     early = checks_before_stopping(
         estimate, lambda a, b, c: None if b > 1.2 else 3.0 - a, Purpose.COLLAPSE
     )
     assert len(early) == LoopSettings().most_checks
+    # This region misses the likely part of the limit state, and would add half to Pf.
+    aside = checks_before_stopping(
+        estimate,
+        lambda a, b, c: None if b > 3.2 else 3.0 - a,
+        Purpose.COLLAPSE,
+        collapsed=[[0.0, 5.0, 0.0]],
+    )
+    assert sum(b > 3.2 for _, b, _ in aside) > 1
+
+
+def test_runs_step_back_from_the_limit_state_while_they_collapse():
+    estimate, rng = estimate_of(lambda x: 3.0 - x[:, 0]), np.random.default_rng(0)
+    planner, runs = planner_of_three_variables(rng), runs_at(estimate, np.zeros((1, 3)))
+    leads, tried = Leads(exploration_point(estimate, runs, rng), None, Jumps(), 0.0, np.inf), []
+    for _ in range(30):
+        (planned,) = planner.plan(estimate, runs, leads, False, 1)
+        planner.record(planned, 0.0, 0.0, 0.0, collapsed=planned.point[0] > 2.3)
+        tried += [planned.point[0]] * (planned.purpose is Purpose.TYPICAL)
+    assert tried[0] == pytest.approx(3.0, abs=0.25)
+    assert np.mean(tried[4:]) == pytest.approx(2.2, abs=0.2)
+    assert 0.1 < np.mean(np.array(tried[4:]) > 2.3) < 0.45
+
+
+def test_a_mode_that_seems_negligible_gets_runs_until_it_is_predicted_well():
+    estimate, rng = two_modes(4.6), np.random.default_rng(0)
+    main = np.column_stack([np.full(12, 3.0), rng.standard_normal((12, 2))])
+    minor = np.column_stack([rng.standard_normal(5), np.full(5, 4.6), rng.standard_normal(5)])
+
+    def next_after(misses):
+        runs = runs_at(estimate, np.vstack([main, minor[: len(misses)]]))
+        return minor_mode_point(estimate, runs, np.r_[0.5, np.full(11, 0.01), misses], rng)
+
+    assert next_after([]) is None
+    assert next_after([-0.9])[1] == pytest.approx(4.6, abs=0.1)
+    assert next_after([-0.9, 0.05, 0.02]) is None
+
+
+def test_a_doubtful_mode_gets_more_typical_runs_and_their_weights_keep_the_sample_fair():
+    def predict(x, rows):
+        moves = np.r_[0.0, 0.1, -0.1, 0.1, -0.1, 0.1][:rows, None]
+        return np.minimum(3.0 - x[:, 0], 3.0 - x[:, 1] + moves)
+
+    estimate, rng = SurrogateEstimate(Jackknife(predict), INPUTS, 0), np.random.default_rng(0)
+    u, weights = np.zeros((1, 3)), []
+    for _ in range(32):
+        choice = typical_point(estimate, runs_at(estimate, u), rng, by_mode=True)
+        u, weights = np.vstack([u, choice.point]), [*weights, 1.0 / choice.emphasis]
+    doubtful = u[1:, 1] > u[1:, 0]
+    assert doubtful.mean() > 0.75
+    # About four runs stand for the other half of the limit state, so one more moves this by 0.06.
+    assert np.average(doubtful, weights=weights) == pytest.approx(0.5, abs=0.15)
+
+
+@pytest.mark.parametrize(("informed", "first"), [(False, [0.5, 0.5]), (True, [0.0, 1.0])])
+def test_the_stack_soon_drops_a_learner_that_predicts_three_times_worse(informed, first):
+    rng = np.random.default_rng(0)
+
+    def learner(size):
+        def predict(x):
+            return x[:, 0] + size * np.sin(50.0 * size * x[:, 1])
+
+        fitted = SimpleNamespace(mean_prediction=predict, symbolic=None)
+        return SimpleNamespace(fit=lambda _: fitted)
+
+    good, poor = learner(0.1), learner(0.3)
+    stack = Stack([good], informed=[poor]) if informed else Stack([good, poor])
+    x = rng.standard_normal((40, 3))
+    fits = [stack.fit(Observations(x[:n], x[:n, 0], np.ones(n), x[:2])) for n in range(10, 41)]
+    assert fits[0].weights.tolist() == first
+    assert np.mean([fit.weights[0] for fit in fits[15:]]) > 0.9
 
 
 def test_an_exact_formula_that_came_late_is_tested_where_the_other_learners_dissent():

@@ -13,7 +13,6 @@ from surrel.reliability.surrogate_pf.training_runs import Runs
 from surrel.sampling.gradients import gradients_at, likeness
 from surrel.sampling.importance import resample
 from surrel.sampling.metropolis import adaptive_metropolis
-from surrel.surrogates.collapse import WithCollapse
 
 _CHAINS, _CHAIN_STEPS, _MOST_VARIABLES_FOR_CHAINS = 160, 12, 50
 _FARTHEST_BEYOND_USUAL = 0.7
@@ -30,9 +29,6 @@ _LEAST_GAP = 0.01
 _LEAST_EMPHASIS, _MOST_EMPHASIS = 0.25, 4.0
 # The runs' squared radii may fall short, in sum, by this share of their standard deviation.
 _IMBALANCE = 0.7
-# These shares of Pf lie deeper than a deep point, and of the limit state nearer to collapse than a
-# collapse point. So little can be wrong if the runs there come out as predicted.
-_DEEPER, _NEARER_COLLAPSE, _DEEP_CANDIDATES = 0.04, 0.02, 400
 
 
 class Choice(NamedTuple):
@@ -75,33 +71,6 @@ def wide_point(estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
     u, reached = estimate.onto_surface(u)
     merit = cdist(u, runs.u).min(axis=1) / np.linalg.norm(u, axis=1) + reached
     return np.asarray(u[np.argmax(merit - 1e6 * ~runs.failed().allowed(u))])
-
-
-def deep_point(estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator) -> Floats | None:
-    """A likely point far inside failure. Beyond a resonance, the structure is safe again."""
-    u = estimate.typical_failures(_DEEP_CANDIDATES, rng)
-    u = u[runs.failed().allowed(u)]
-    return u[np.argsort(estimate.g(u))[int(_DEEPER * len(u))]] if len(u) else None
-
-
-def collapse_point(
-    estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
-) -> Floats | None:
-    """A likely point, just on the safe side of the limit state, that nearly collapses.
-
-    A few collapses show on which side their boundary lies, but not whether it cuts the limit state.
-    Right on the limit state, a limit point that lies close behind it would fail the test for ever.
-    """
-    if not isinstance(estimate.fitted, WithCollapse):
-        return None
-    u = surface_sample(estimate, runs, False, rng)
-    smooth, boundary = estimate.margins_with_collapse(u)
-    wanted = runs.failed().allowed(u) & (smooth <= boundary)
-    if not wanted.any():
-        return None
-    point = u[wanted][np.argsort(boundary[wanted])[int(_NEARER_COLLAPSE * wanted.sum())]][None]
-    distance, normal = estimate.linearised(point)
-    return (point + np.clip(distance - estimate.band, -2.0 * estimate.band, 0.0) * normal)[0]
 
 
 def lowest_u(

@@ -6,15 +6,14 @@ So the loop follows each such run to a design point of the surrogate, and tests 
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import ndtr
 
 from surrel._util.arrays import Floats
 from surrel.reliability.active_learning.exploration import FARTHEST, SURPRISE
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.training_runs import Runs
-from surrel.sampling.gradients import likeness
+from surrel.sampling.gradients import most_different
 
-_ITERATIONS, _LONGEST_STEP, _MOST_STARTS = 10, 1.0, 24
+_ITERATIONS, _LONGEST_STEP = 10, 1.0
 # A mode is confirmed by this many runs that were predicted well, this near to its limit state.
 # Each run that missed it asks for one more, up to the second number.
 _CONFIRMING_RUNS, _MOST_CONFIRMING_RUNS, _NEAR = 2, 5, 0.6
@@ -29,10 +28,6 @@ _BESIDE = 1.8
 # Another mode governs a run that the idle variables weaken by so many standard deviations: the
 # first number if the members agree. A search moves them by a factor that leaps no resonance.
 _LEAST_WEAKENED, _WEAKENED, _STRIDE, _FAR_OUT = 0.1, 0.3, 1.15, 2.0
-# A mode with less support than this may be off by its own latest misses, and at first by this many
-# standard deviations. Each run replaces this share of that estimate.
-_WELL_SUPPORTED, _FIRST_MISS, _UPDATE = 8.0, 0.7, 0.35
-_MINOR_SHARE, _MINOR_CANDIDATES = 0.025, 12
 
 
 class TouchedModes:
@@ -44,21 +39,25 @@ class TouchedModes:
         """`kept_margin` is how much safer than predicted a run on a mode came out, in g."""
         self._misses[point.tobytes()], self._kept_margins[point.tobytes()] = error, kept_margin
 
+    def misses(self, runs: Runs) -> Floats:
+        """For each run: NaN if it was not predicted, and none if it is only planned."""
+        misses = np.array([self._misses.get(point.tobytes(), np.nan) for point in runs.u])
+        misses[len(misses) - len(runs.pending) :] = 0.0
+        return misses
+
     def unconfirmed(
         self, estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
     ) -> Floats | None:
         """A point on the likeliest mode that is not yet confirmed."""
-        u = runs.u
-        misses = np.array([self._misses.get(point.tobytes(), np.nan) for point in u])
+        u, misses = runs.u, self.misses(runs)
         # On a steep flank every miss seems short, even if the run felt nothing of the mode.
         kept = np.array([self._kept_margins.get(point.tobytes(), 0.0) for point in u])
         misses[kept > _MOST_KEPT * np.abs(estimate.g(np.zeros((1, u.shape[1]))))] = 2.0 * SURPRISE
-        misses[len(u) - len(runs.pending) :] = 0.0
         touched = (runs.g <= 0.0) & ~(np.abs(misses) < GOOD) | (misses < -SURPRISE)
         if not touched.any():
             return None
         distances, normals = estimate.linearised(u)
-        points = _design_points(estimate, u[touched][_thinned(normals[touched])])
+        points = _design_points(estimate, u[touched][most_different(normals[touched])])
         betas, directions = np.linalg.norm(points, axis=1), estimate.linearised(points)[1]
         good = GOOD + _GOOD_PER_BETA * np.maximum(betas - estimate.beta, 0.0)
         on_mode = directions @ normals.T > _ALIGNED
@@ -72,58 +71,6 @@ class TouchedModes:
         beside -= directions[chosen] * (directions[chosen] @ beside)
         point = points[chosen] + _BESIDE * beside / (np.linalg.norm(beside) + 1e-9)
         return np.asarray(estimate.onto_surface(point[None])[0][0])
-
-    def minor(
-        self, estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
-    ) -> Floats | None:
-        """A point on the mode that could add most to Pf, among those with few runs.
-
-        A surrogate places such a mode too far out, since it does not yet know the mode's own
-        strength. A fair sample of its limit state then never goes there.
-        """
-        u = runs.u
-        misses = np.array([self._misses.get(point.tobytes(), np.nan) for point in u])
-        misses[len(u) - len(runs.pending) :] = 0.0
-        distances, normals = estimate.linearised(u)
-        near = np.isfinite(misses) / (1.0 + (distances / _NEAR) ** 4)
-        points = u[_thinned(normals)]
-        for _ in range(2):
-            betas, directions = _tangent_planes(estimate, points)
-            points = np.clip(betas, 0.0, FARTHEST)[:, None] * directions
-        betas, directions = _tangent_planes(estimate, estimate.onto_surface(points)[0])
-        support, sizes = likeness(directions, normals) * near, np.minimum(np.abs(misses), 1.0)
-        sizes = np.nan_to_num(sizes)
-        earlier = np.tril(likeness(normals, normals) * near, -1).sum(axis=1)
-        first = _followed(_FIRST_MISS, sizes, np.isfinite(misses) / (1.0 + earlier**2))
-        miss = _followed(first, sizes, support)
-        shifted = betas - miss / np.sqrt(1.0 + support.sum(axis=1))
-        gains = ndtr(-shifted / np.hypot(1.0, 1.25 * miss)) - ndtr(-betas)
-        gains *= support.sum(axis=1) < min(u.shape[1] + 1, _WELL_SUPPORTED)
-        gains *= ndtr(-betas) < 0.2 * estimate.pf
-        if gains.max() < _MINOR_SHARE * estimate.pf:
-            return None
-        beta, direction = betas[gains.argmax()], directions[gains.argmax()]
-        beside = rng.standard_normal((_MINOR_CANDIDATES, u.shape[1]))
-        beside *= np.linspace(0.6, 1.4, len(beside))[:, None]
-        points = min(beta, FARTHEST) * direction + beside - np.outer(beside @ direction, direction)
-        points, reached = estimate.onto_surface(points)
-        on_mode = likeness(estimate.linearised(points)[1], direction[None])[:, 0]
-        merit = reached * runs.failed().allowed(points) * on_mode * cdist(points, u).min(axis=1)
-        return np.asarray(points[merit.argmax()]) if merit.any() else None
-
-
-def _tangent_planes(estimate: SurrogateEstimate, u: Floats) -> tuple[Floats, Floats]:
-    """The limit state as it seems from each point: its distance from the origin, and its normal."""
-    distances, normals = estimate.linearised(u)
-    return distances + np.sum(u * normals, axis=1), normals
-
-
-def _followed(start: Floats | float, sizes: Floats, say: Floats) -> Floats:
-    """A moving average of `sizes` for each row of `say`, which is how much each one counts."""
-    level = np.asarray(start)
-    for size, share in zip(sizes, _UPDATE * say.T, strict=True):
-        level = level + share * (size - level)
-    return level
 
 
 def towards_failure(
@@ -151,14 +98,6 @@ def towards_failure(
     within = np.abs(points * idle).max(axis=1) < FARTHEST
     wanted = (cdist(points, u).min(axis=1) > 0.05) & runs.failed().allowed(points)
     return next(iter(points[wanted & within]), None)
-
-
-def _thinned(normals: Floats) -> list[int]:
-    """The rows that differ most from each other."""
-    chosen = [0]
-    while len(chosen) < min(len(normals), _MOST_STARTS):
-        chosen.append(int((normals @ normals[chosen].T).max(axis=1).argmin()))
-    return chosen
 
 
 def _design_points(estimate: SurrogateEstimate, u: Floats) -> Floats:

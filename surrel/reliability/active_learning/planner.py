@@ -13,6 +13,7 @@ import numpy as np
 from surrel._util.arrays import Floats
 from surrel.models.system import System
 from surrel.reliability.active_learning import learning_functions
+from surrel.reliability.active_learning.checks import collapse_point, deep_point, short_of_collapse
 from surrel.reliability.active_learning.exploration import (
     EXACT,
     Exploration,
@@ -20,11 +21,8 @@ from surrel.reliability.active_learning.exploration import (
     exploration_point,
     weakest_point,
 )
-from surrel.reliability.active_learning.learning_functions import (
-    collapse_point,
-    deep_point,
-    point_of_disagreement,
-)
+from surrel.reliability.active_learning.learning_functions import point_of_disagreement
+from surrel.reliability.active_learning.minor_modes import minor_mode_point
 from surrel.reliability.active_learning.modes import GOOD, TouchedModes, towards_failure
 from surrel.reliability.core.task import Task
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
@@ -39,7 +37,7 @@ class Purpose(Enum):
     GAP = auto()
     JUMP = auto()
     MODE = auto()
-    MINOR_MODE = auto()
+    MINOR_MODE = auto()  # one that few runs have reached
     UNSEEN_MODE = auto()  # one that has governed a run, but failed none
     WIDE = auto()
     DEEP = auto()
@@ -51,7 +49,8 @@ class Purpose(Enum):
 BY_DISAGREEMENT = Purpose.DISAGREEMENT, Purpose.LAST_DISAGREEMENT
 ON_SURFACE = Purpose.TYPICAL, *BY_DISAGREEMENT
 _RUNS_BEFORE_WIDE, _WIDE_PER_VARIABLE, _RUNS_BEFORE_MINOR = 4, 1.5, 8
-_MOST_STEPS_BACK = 5.0
+# A run that stands undoes this much of a step back, so about a quarter of the runs collapse.
+_STEP_FORWARD, _MOST_STEPS_BACK = 0.35, 5.0
 
 
 class Planned(NamedTuple):
@@ -106,10 +105,11 @@ class Planner:
         inexact, most = not self.exploration.all_exact, settings.most_checks
         for purpose, choose, wanted, limit in (
             (Purpose.MODE, self._modes.unconfirmed, math.inf, settings.most_mode_runs),
-            (Purpose.MINOR_MODE, self._modes.minor, inexact * 1e9, settings.most_minor_runs),
+            (Purpose.MINOR_MODE, self._on_minor_mode, math.inf, inexact * settings.most_minor_runs),
             (Purpose.UNSEEN_MODE, towards_failure, math.inf, settings.most_idle_runs),
             (Purpose.DEEP, deep_point, inexact * settings.deep_runs, most),
-            (Purpose.COLLAPSE, collapse_point, settings.collapse_runs, most),
+            (Purpose.COLLAPSE, collapse_point, settings.collapse_runs - 1, most),
+            (Purpose.COLLAPSE, short_of_collapse, settings.collapse_runs, most),
             (
                 Purpose.LAST_DISAGREEMENT,
                 point_of_disagreement,
@@ -195,9 +195,9 @@ class Planner:
         if self._is_time_to_go_wide(purposes):
             return Planned(learning_functions.wide_point(estimate, runs, task.rng), Purpose.WIDE)
         count = sum(purpose in ON_SURFACE for purpose in purposes)
-        if count >= _RUNS_BEFORE_MINOR and self._is_time_for_minor_mode(estimate, purposes):
-            if (minor := self._modes.minor(estimate, runs, task.rng)) is not None:
-                return Planned(minor, Purpose.MINOR_MODE)
+        due = count >= _RUNS_BEFORE_MINOR and self._is_time_for_minor_mode(estimate, purposes)
+        if due and (minor := self._on_minor_mode(estimate, runs, task.rng)) is not None:
+            return Planned(minor, Purpose.MINOR_MODE)
         turn = count % task.loop.disagreement_every == 1
         # Where only the members keep the interval open, the two kinds of run swap their shares.
         turn ^= leads.disagreement > task.loop.disagreement_rules_over
@@ -216,7 +216,13 @@ class Planner:
         step = self._settings.back_off * min(leads.half_width, 1.0) / max(estimate.sensitivity, 1.0)
         return np.asarray(u - self._steps_back * step * estimate.linearised(u[None])[1][0])
 
+    def _on_minor_mode(
+        self, estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
+    ) -> Floats | None:
+        return minor_mode_point(estimate, runs, self._modes.misses(runs), rng)
+
     def _is_time_for_minor_mode(self, estimate: SurrogateEstimate, purposes: list[Purpose]) -> bool:
+        """Up to two runs in three, unless the formula is exact."""
         left = purposes.count(Purpose.MINOR_MODE) < self._settings.most_minor_runs
         inexact = not abs(self._last_error) < EXACT
         turn = purposes[-2:].count(Purpose.MINOR_MODE) < 2
@@ -235,12 +241,15 @@ class Planner:
         self.purposes.append(planned.purpose)
         self._last_error = error
         if planned.purpose in ON_SURFACE:
-            change = 1.0 if collapsed else -self._settings.step_forward
+            change = 1.0 if collapsed else -_STEP_FORWARD
             self._steps_back = min(max(self._steps_back + change, 0.0), _MOST_STEPS_BACK)
         refuted = {Purpose.DEEP: g > 0.0, Purpose.COLLAPSE: collapsed}.get(
             planned.purpose, abs(error) > GOOD
         )
         self._passed[planned.purpose] = 0 if refuted else self._passed[planned.purpose] + 1
+        if collapsed:  # the last check is of the way to a collapse, so a new one needs it again
+            before_last = max(self._settings.collapse_runs - 1, 0)
+            self._passed[Purpose.COLLAPSE] = min(self._passed[Purpose.COLLAPSE], before_last)
         self.exploration.note(error)
         self._modes.record(
             planned.point, error, (g - predicted) * (planned.purpose is Purpose.MODE)

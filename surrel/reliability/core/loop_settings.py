@@ -27,8 +27,8 @@ class LoopSettings:
     disagreement_rules_over: float = 2.5
     # A mode's share of the typical runs also goes by the members' spread over it.
     allocate_by_mode: bool = True
+    # After a collapse, the runs step to the safe side by this multiple of the interval's width.
     back_off: float = 1.0
-    step_forward: float = 0.35
     # The Metropolis chains adapt their proposals.
     adapt_chains: bool = True
     # One run in so many explores. Convergence needs up to so many of them without a surprise.
@@ -36,7 +36,7 @@ class LoopSettings:
     most_quiet_explorations: int = 8
     # So many more look for the mode that idle variables belong to, and so many for its failure.
     most_idle_runs: int = 8
-    # Arrays show the members that do not govern, so fewer suffice, and none is idle or wide.
+    # Arrays show every member, so fewer suffice, and no run is idle, wide or minor.
     quiet_explorations_with_arrays: int = 5
     # The first goes to the far side from failure, where the loads may change their sign.
     reverse_loads: bool = True

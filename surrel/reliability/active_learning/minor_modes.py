@@ -1,0 +1,78 @@
+"""Runs on the failure modes that few runs have reached.
+
+A surrogate places such a mode too far out, since it does not yet know the mode's own strength. A
+fair sample of its limit state then never goes there, and Pf comes out low.
+"""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import ndtr
+
+from surrel._util.arrays import Floats
+from surrel.reliability.active_learning.exploration import FARTHEST
+from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
+from surrel.reliability.surrogate_pf.training_runs import Runs
+from surrel.sampling.gradients import likeness, most_different
+
+# A minor mode seems to hold under the first share of Pf, and gets a run if it may add the second.
+_MINOR, _WORTH_A_RUN = 0.2, 0.025
+# It is known after so many runs this near to its limit state, or one more than there are variables.
+_KNOWN, _NEAR = 8, 0.6
+# The mean miss on a new mode is first taken as this many standard deviations. Each run replaces
+# this share of the mean.
+_FIRST_MISS, _UPDATE = 0.7, 0.35
+_DEVIATION_PER_MISS = (0.5 * np.pi) ** 0.5
+# The candidates lie beside the design point by these spreads, so as to show the mode's direction.
+_SPREADS = np.linspace(0.6, 1.4, 12)
+
+
+def minor_mode_point(
+    estimate: SurrogateEstimate, runs: Runs, misses: Floats, rng: np.random.Generator
+) -> Floats | None:
+    """A point on the minor mode that may add most to Pf. `misses` has one for each run."""
+    u, d = runs.u, runs.u.shape[1]
+    distances, normals = estimate.linearised(u)
+    predicted, sizes = np.isfinite(misses), np.nan_to_num(np.minimum(np.abs(misses), 1.0))
+    near = predicted / (1.0 + (distances / _NEAR) ** 4)
+    betas, directions = _modes_from(estimate, u[most_different(normals)])
+    support = likeness(directions, normals) * near
+    # The runs that were the first on their modes show how wrong a new mode can be.
+    earlier = np.tril(likeness(normals, normals) * near, -1).sum(axis=1)
+    first = _moving_average(_FIRST_MISS, sizes, predicted / (1.0 + earlier**2))
+    miss, count = _moving_average(first, sizes, support), support.sum(axis=1)
+    # A miss is partly an offset, and partly the slopes of variables that the mode still lacks.
+    lowest = (betas - miss / np.sqrt(1.0 + count)) / np.hypot(1.0, _DEVIATION_PER_MISS * miss)
+    is_minor = (count < min(d + 1, _KNOWN)) & (ndtr(-betas) < _MINOR * estimate.pf)
+    gains = (ndtr(-lowest) - ndtr(-betas)) * is_minor
+    if gains.max() < _WORTH_A_RUN * estimate.pf:
+        return None
+    beta, direction = min(betas[gains.argmax()], FARTHEST), directions[gains.argmax()]
+    beside = _SPREADS[:, None] * rng.standard_normal((len(_SPREADS), d))
+    points, reached = estimate.onto_surface(beside + np.outer(beta - beside @ direction, direction))
+    on_mode = likeness(estimate.linearised(points)[1], direction[None])[:, 0]
+    merit = reached * runs.failed().allowed(points) * on_mode * cdist(points, u).min(axis=1)
+    return np.asarray(points[merit.argmax()]) if merit.any() else None
+
+
+def _modes_from(estimate: SurrogateEstimate, u: Floats) -> tuple[Floats, Floats]:
+    """The beta and the normal of the mode that governs at each point.
+
+    A full search for its design point would slide on to a likelier mode.
+    """
+
+    def tangent_planes(points: Floats) -> tuple[Floats, Floats]:
+        distances, normals = estimate.linearised(points)
+        return distances + np.sum(points * normals, axis=1), normals
+
+    for _ in range(2):
+        betas, normals = tangent_planes(u)
+        u = np.clip(betas, 0.0, FARTHEST)[:, None] * normals
+    return tangent_planes(estimate.onto_surface(u)[0])
+
+
+def _moving_average(start: Floats | float, sizes: Floats, say: Floats) -> Floats:
+    """Of `sizes`, for each row of `say`, which is how much each of them counts."""
+    level = np.asarray(start)
+    for size, share in zip(sizes, _UPDATE * say.T, strict=True):
+        level = level + share * (size - level)
+    return level
