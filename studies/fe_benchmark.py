@@ -265,6 +265,8 @@ def arguments() -> argparse.Namespace:
     add("--until", choices=["tolerance", "verdict"], default="tolerance")
     add(
         "--approximation",
+        nargs="?",
+        const="own",
         choices=["own", "unrelated"],
         default=False,
         help="give the problem's hand formula, where it has one, or one that is unrelated",

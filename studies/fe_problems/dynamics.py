@@ -110,6 +110,24 @@ def footbridge(
     }
 
 
+def turbine_tower(
+    gust: Array, wall: Array, rocking: Array, nacelle: Array, damping: Array, rotor: Array,
+    imbalance: Array,
+) -> Responses:  # fmt: skip
+    """A tube of 80 m on a rocking base: its stress in a gust, and its sway as the rotor turns.
+
+    Soft soil lowers its frequency towards the rotor's.
+    """
+    height, radius = 80.0, 2.0
+    inertia, mass = np.pi * radius**3 * wall, nacelle + 0.24 * 7.85 * math.tau * radius * wall * 80
+    stiffness = 1 / (height**3 / (3 * 2.1e8 * inertia) + height**2 / rocking)
+    ratio = rotor / np.sqrt(stiffness / mass)
+    return {
+        "stress": 0.45 * gust**2 * height * radius / inertia,
+        "sway": imbalance / mass * ratio**2 / np.hypot(1 - ratio**2, 2 * damping * ratio),
+    }
+
+
 def bracket(F: Array, k: Array, m: Array, zeta: Array, omega: Array) -> Responses:
     """The deflection of a bracket under a static load, and under a small harmonic one."""
     ratio = omega / np.sqrt(k / m)
@@ -167,7 +185,7 @@ MACHINE_FLOOR = FEProblem(
 )
 FOOTBRIDGE = FEProblem(
     "footbridge",
-    "held-out",
+    "tuning",
     {
         "EI": lognormal(1.3e6, 0.08),
         "mass": lognormal(1.2, 0.07),
@@ -193,5 +211,22 @@ BRACKET = FEProblem(
     },
     bracket,
     "1 - max(static, dynamic) / limit",
+    vectorized=True,
+)
+TURBINE_TOWER = FEProblem(
+    "turbine_tower",
+    "held-out",
+    {
+        "gust": gumbel(32, 0.12),
+        "wall": lognormal(0.028, 0.03),
+        "rocking": lognormal(3e7, 0.45),
+        "nacelle": normal(130, 5),
+        "damping": lognormal(0.02, 0.3),
+        "rotor": normal(1.55, 0.07),
+        "imbalance": lognormal(1.5, 0.3),
+        "strength": lognormal(3.1e5, 0.09),
+    },
+    turbine_tower,
+    "min(1 - stress / strength, 1 - sway / 0.2)",
     vectorized=True,
 )

@@ -108,6 +108,41 @@ def arch(
     return {"utilisation": (np.abs(M) * depth / 2 / inertia - N / area) / fy}
 
 
+def rack(
+    EI_upright: float, EI_beam: float, joint_stiffness: float, joint_strength: float,
+    base_stiffness: float, lean: float, push: float, pallets1: float, pallets2: float,
+    pallets3: float,
+) -> Responses:  # fmt: skip
+    """The drift ratios of an unbraced pallet rack: one bay of 2.7 m, and three levels of 1.5 m.
+
+    Its hooked joints soften as they turn, until the rack sways over. `push` acts at the top.
+    """
+    new_model(2, 3)
+    ops.geomTransf("PDelta", 1)
+    ops.uniaxialMaterial("Elastic", 1, base_stiffness)
+    ops.uniaxialMaterial("Steel02", 2, joint_strength, joint_stiffness, 0.02, 3.0, 0.0, 1.0)
+    for level, side in product(range(4), range(2)):
+        upright, place = 10 * level + side + 1, (2.7 * side + lean * 1.5 * level, 1.5 * level)
+        hinge = upright + 2  # the floor, or the beam's end
+        ops.node(upright, *place)
+        ops.node(hinge, *place)
+        ops.element("zeroLength", hinge, upright, hinge, "-mat", 1 + (level > 0), "-dir", 3)
+        if level:
+            ops.equalDOF(upright, hinge, 1, 2)
+            ops.element("elasticBeamColumn", upright, upright - 10, upright, 1e6, 1, EI_upright, 1)
+        else:
+            ops.fix(upright, 1, 1, 0)
+            ops.fix(hinge, 1, 1, 1)
+    for level, pallets in enumerate((pallets1, pallets2, pallets3), start=1):
+        beam = 10 * level + 5
+        ops.element("elasticBeamColumn", beam, beam - 2, beam - 1, 1e6, 1, EI_beam, 1)
+        ops.eleLoad("-ele", beam, "-type", "-beamUniform", -pallets / 2.7)
+    ops.load(31, push, 0.0, 0.0)
+    if not apply_loads(6, "BandSPD"):
+        return {"drift": np.full(3, math.nan)}
+    return {"drift": np.diff([ops.nodeDisp(10 * level + 1, 1) for level in range(4)]) / 1.5}
+
+
 def sway_column(P: Array, H: Array, EI: Array, spring: Array, lean: Array) -> Responses:
     """The exact second-order sway of a leaning cantilever, 5 m high, on a rotational spring."""
     length, mu, shear = 5.0, np.sqrt(P / EI), H + P * lean
@@ -153,7 +188,7 @@ CONCRETE_COLUMN = FEProblem(
 )
 ARCH = FEProblem(
     "arch",
-    "held-out",
+    "tuning",
     {
         "rise": normal(1.0, 0.03),
         "skew": normal(0, 0.008),
@@ -185,4 +220,20 @@ SWAY_COLUMN = FEProblem(
     " / max(1 - P * (10.1 / EI + 4.2 / spring), 0.01) / 0.12",
     vectorized=True,
     collapsed_response=1e6,
+)
+RACK = FEProblem(
+    "rack",
+    "held-out",
+    numbered("pallets", 3, gumbel(17, 0.2))
+    | {
+        "EI_upright": lognormal(210, 0.06),
+        "EI_beam": lognormal(260, 0.06),
+        "joint_stiffness": lognormal(90, 0.18),
+        "joint_strength": lognormal(2.0, 0.15),
+        "base_stiffness": lognormal(100, 0.3),
+        "lean": normal(0.003, 0.0015),
+        "push": lognormal(0.35, 0.35),
+    },
+    rack,
+    "1 - max(drift) / 0.025",
 )

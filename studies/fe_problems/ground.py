@@ -156,6 +156,27 @@ def slope(su: Array, weight: Array, surcharge: Array, **terms: Array) -> Respons
     return {"safety": strength @ RESISTING.T / driving}
 
 
+CAP = np.array(list(product((-3.0, -1.0, 1.0, 3.0), (-2.0, 0.0, 2.0))))
+CAP_MOTIONS = np.column_stack([np.ones(len(CAP)), CAP])  # it settles, and tilts about two axes
+
+
+def pile_group(
+    G: Array, Q: Array, Mx: Array, My: Array, k_west: Array, k_east: Array, shaft_west: Array,
+    shaft_east: Array, base: Array,
+) -> Responses:  # fmt: skip
+    """The utilisation of twelve piles under a rigid cap, whose two halves stand in other soils.
+
+    Q acts off the centre. Only its shaft holds a pile in tension.
+    """
+    west = CAP[:, 0] < 0
+    k = np.where(west, k_west[:, None], k_east[:, None])
+    shaft = np.where(west, shaft_west[:, None], shaft_east[:, None])
+    stiffness = np.einsum("np,pi,pj->nij", k, CAP_MOTIONS, CAP_MOTIONS)
+    loads = np.column_stack([G + Q, My + 0.5 * Q, Mx + 0.2 * Q])
+    force = k * (np.linalg.solve(stiffness, loads[..., None])[..., 0] @ CAP_MOTIONS.T)
+    return {"utilisation": np.maximum(force / (shaft + base[:, None]), -force / (0.6 * shaft))}
+
+
 PILE = FEProblem(
     "pile",
     "tuning",
@@ -231,5 +252,24 @@ SLOPE = FEProblem(
     | numbered("xi", 28, normal(0, 1)),
     slope,
     "min(safety) - 1",
+    vectorized=True,
+)
+PILE_GROUP = FEProblem(
+    "pile_group",
+    "held-out",
+    {
+        "G": normal(4500, 350),
+        "Q": gumbel(1500, 0.35),
+        "Mx": normal(0, 2600),
+        "My": normal(-1000, 3600),
+        "k_west": lognormal(1.2e5, 0.25),
+        "k_east": lognormal(0.9e5, 0.25),
+        "shaft_west": lognormal(1100, 0.15),
+        "shaft_east": lognormal(1000, 0.15),
+        "base": lognormal(750, 0.25),
+        "model_error": lognormal(1, 0.08),
+    },
+    pile_group,
+    "model_error - max(utilisation)",
     vectorized=True,
 )

@@ -201,7 +201,7 @@ GUYED_MAST = FEProblem(
 )
 TOWER_CHECKS = FEProblem(
     "tower",
-    "held-out",
+    "tuning",
     {
         "A_head": lognormal(1e-3, 0.07),
         "A_waist": lognormal(4e-4, 0.07),

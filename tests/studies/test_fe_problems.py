@@ -68,6 +68,26 @@ def test_the_arch_on_rigid_abutments_has_the_thrust_of_a_parabola():
     assert found["utilisation"][4] == pytest.approx(0.01 * 20**2 / 8 / 2 / 6e-3, rel=0.02)
 
 
+def test_the_rack_with_stiff_members_leans_on_its_joints():
+    stiff = {"EI_upright": 1e6, "EI_beam": 1e6, "joint_strength": 1e3, "lean": 0.0, "push": 0.01}
+    found = responses("rack", pallets1=10.0, pallets2=10.0, pallets3=10.0, **stiff)
+    # Six joints and two bases resist the turn, and the pallets' lever arms help it.
+    assert found["drift"] == pytest.approx(0.01 * 4.5 / (6 * 90 + 2 * 100 - 10 * 9), rel=0.01)
+
+
+def test_equal_piles_share_a_moment_as_a_beams_fibres_do():
+    equal = {"k_west": 1.0, "k_east": 1.0, "shaft_east": 600.0, "base": 400.0}
+    found = responses("pile_group", G=1200.0, Q=0.0, Mx=0.0, My=600.0, **equal)
+    assert found["utilisation"].max() == pytest.approx((1200 / 12 + 600 * 3 / 60) / 1000)
+
+
+def test_the_turbine_tower_at_resonance_sways_by_half_the_inverse_of_its_damping():
+    mass, inertia = 130 + 0.24 * 7.85 * math.tau * 2 * 0.028 * 80, math.pi * 2**3 * 0.028
+    natural = math.sqrt(3 * 2.1e8 * inertia / 80**3 / mass)
+    found = responses("turbine_tower", rocking=1e20, rotor=natural)
+    assert found["sway"] == pytest.approx(1.5 / mass / (2 * 0.02))
+
+
 def test_the_quay_wall_above_its_anchor_is_a_cantilever():
     found = responses("quay_wall", surcharge=30.0, friction=30.0)
     assert abs(found["moment"][1]) == pytest.approx(30 / 3 / 2)
