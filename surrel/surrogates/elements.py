@@ -16,6 +16,7 @@ from surrel.formula.fields import Fields
 from surrel.models.arrays import Reducer
 from surrel.surrogates.envelope.columns import Blended, ColumnEnvelopes
 from surrel.surrogates.kriging.columns import Columns
+from surrel.surrogates.kriging.curved import LEAST_COLUMNS, CurvedColumns
 from surrel.surrogates.kriging.trend_process import FOLDS, JACKKNIFE_WEIGHTS
 from surrel.surrogates.kriging.tuning import Tuner
 from surrel.surrogates.protocol import Observations
@@ -93,7 +94,9 @@ class Elements:
         }
 
         def part(name: str, elements: Ints, blend: bool) -> Columns | Blended:
-            kriging = Columns(tunings[name], y := _at(operands[name], elements))
+            y = _at(operands[name], elements)
+            curved = blend and y.shape[1] >= LEAST_COLUMNS
+            kriging = (CurvedColumns if curved else Columns)(tunings[name], y)
             if not (blend and self._envelopes and operands[name].shape[1] > 1):
                 return kriging
             return self._envelopes[name].blended(kriging, observations, y, elements, say[elements])

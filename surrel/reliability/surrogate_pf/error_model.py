@@ -40,7 +40,7 @@ _UNMEASURED = 0.5
 _BOUNDARY_ERROR = 0.45
 # Log Pf rises by this share of the errors' squared effect, where pure noise would give a half, and
 # by this multiple of the rise among the boundary's members, which lie too close together.
-_CONVEXITY, _BOUNDARY_RISE, _LARGEST_CORRECTION = 0.33, 2.5, 0.1
+_CONVEXITY, _BOUNDARY_RISE, _LARGEST_CORRECTION = 0.2, 2.5, 0.1
 # Learning has stalled if the later half of the errors keeps this share of the earlier half's size.
 _STALL_SHARE, _STALL_WINDOW, _LEAST_STALL_WINDOW = 0.7, 80, 16
 

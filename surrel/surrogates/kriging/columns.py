@@ -35,10 +35,17 @@ class Columns:
 
     def left_out_errors(self) -> Floats:
         """Each run's error if it were left out of the fit."""
-        left_out = self.t - self._mean.weights / np.diag(self.tuning.kernel.precision)[:, None]
-        return self.scale.backward(left_out) - self.scale.backward(self.t)
+        kernel = self.tuning.kernel
+        t = self.t + self.offset(kernel.design.z)
+        left_out = t - self._mean.weights / np.diag(kernel.precision)[:, None]
+        return self.scale.backward(left_out) - self.scale.backward(t)
+
+    def offset(self, z: Floats) -> Floats | float:
+        """What is known of the values on their scale, and was taken out of `t`."""
+        return 0.0
 
     def predict(self, x: Floats, members: bool) -> Floats:
         """(1, points, k), or with the `members` after the mean."""
-        t = (self._all if members else self._mean)(self.tuning.inputs(x))
-        return self.scale.backward(t.reshape(len(x), -1, self.t.shape[1]).swapaxes(0, 1))
+        z = self.tuning.inputs(x)
+        t = (self._all if members else self._mean)(z).reshape(len(x), -1, self.t.shape[1])
+        return self.scale.backward(t.swapaxes(0, 1) + self.offset(z))
