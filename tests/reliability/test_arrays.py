@@ -16,7 +16,11 @@ from surrel.evaluation.journal.database import read_records
 from surrel.formula.reductions import extract_reductions, restored
 from surrel.reliability.core.problem import definition_of
 from surrel.surrogates.elements import Elements
+from surrel.surrogates.kriging.columns import Columns
+from surrel.surrogates.kriging.curved import CurvedColumns
+from surrel.surrogates.kriging.tuning import Tuner
 from surrel.surrogates.protocol import Observations
+from surrel.variables.inputs import Inputs
 
 PLANE = dict.fromkeys("ab", surrel.normal(0, 1))
 
@@ -183,3 +187,23 @@ def test_a_member_that_is_idle_at_the_medians_is_watched_for_its_peak():
     fitted = Elements(inputs, reducer, system.fields).fit(runs)
     assert 22 in fitted.elements
     assert len(fitted.elements) < 14
+
+
+def test_elements_share_a_curvature_that_few_runs_of_each_would_not_show():
+    inputs = Inputs({f"x{i}": surrel.normal(0, 1) for i in range(20)}, {}, {})
+    rng = np.random.default_rng(0)
+    slopes = 0.3 * np.eye(20)[:, 1:]
+
+    def settlements(x):
+        """The load x0 is a plain factor, so no power of the response straightens it."""
+        return np.exp(0.5 * x[:, :1] + x @ slopes - 0.15 * (x @ slopes) ** 2)
+
+    x, design_points = 1.2 * rng.standard_normal((40, 20)), 3.3 * np.eye(20)[1:]
+    y = settlements(x)
+    tuning = Tuner(inputs).tune(Observations(x, y.max(axis=1), np.ones(40), inputs.box(4)), y)
+    true = np.diag(settlements(design_points))
+    plain, curved = (
+        np.abs(np.diag(kind(tuning, y).predict(design_points, False)[0]) / true - 1).mean()
+        for kind in (Columns, CurvedColumns)
+    )
+    assert curved < 0.6 * plain
