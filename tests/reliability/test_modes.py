@@ -13,11 +13,12 @@ from surrel.reliability.active_learning.learning_functions import (
     typical_point,
     wide_point,
 )
-from surrel.reliability.active_learning.minor_modes import minor_mode_point
+from surrel.reliability.active_learning.minor_modes import minor_mode_point, point_on_named_mode
 from surrel.reliability.active_learning.modes import TouchedModes, towards_failure
 from surrel.reliability.active_learning.planner import Leads, Planner, Purpose
 from surrel.reliability.core.loop_settings import LoopSettings
 from surrel.reliability.core.options import checked_options
+from surrel.reliability.core.problem import definition_of
 from surrel.reliability.surrogate_pf.error_model import ErrorModel
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.failed_runs import FailedRuns
@@ -27,6 +28,7 @@ from surrel.surrogates.collapse import WithCollapse
 from surrel.surrogates.envelope.learner import ResponseEnvelope
 from surrel.surrogates.jackknife import Jackknife
 from surrel.surrogates.protocol import Observations
+from surrel.surrogates.responses import Balanced, Combined
 from surrel.surrogates.stack import Stack, Stacked
 from surrel.variables.inputs import Inputs
 
@@ -419,3 +421,21 @@ def test_the_checks_in_one_number_are_counted(checks, is_many):
         fitted = envelope.fit(runs := Observations(x[:n], g[:n], np.ones(n), x[:2]))
     trusted, outweighed = (Stacked([fitted], np.array([w]), None, runs) for w in (1.0, 0.1))
     assert (modes_in_one_number(trusted) >= 5, modes_in_one_number(outweighed)) == (is_many, 0)
+
+
+@pytest.mark.parametrize(("miss", "is_tried"), [(0.0, False), (0.01, False), (1.5, True)])
+def test_a_named_mode_that_never_governs_is_tried_if_its_response_is_missed(miss, is_tried):
+    problem = surrel.Problem(
+        dict.fromkeys("abc", surrel.normal(0, 1)),
+        "min(3 - stress, 5 - sway)",
+        responses=lambda a, b, c: {"stress": a, "sway": b},
+    )
+    parts = [Jackknife(lambda x, rows, j=j: np.tile(x[:, j], (rows, 1))) for j in (0, 1)]
+    balanced = Balanced(definition_of(problem).model, np.ones(2), np.ones(2))
+    estimate = SurrogateEstimate(Combined(balanced, parts), INPUTS, 0)
+    rng = np.random.default_rng(0)
+    runs = runs_at(estimate, np.column_stack([np.full(16, 3.0), rng.standard_normal((16, 2))]))
+    runs.missed_margins = lambda: (np.outer([0.0, miss], np.ones(16)), np.array([3.0, 5.0]))
+    point = point_on_named_mode(estimate, runs, rng)
+    assert (point is not None) == is_tried
+    assert point is None or point[1] == pytest.approx(5.0, abs=0.1)

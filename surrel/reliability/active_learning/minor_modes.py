@@ -4,15 +4,18 @@ A surrogate places such a mode too far out, since it does not yet know the mode'
 fair sample of its limit state then never goes there, and Pf comes out low.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 from surrel._util.arrays import Floats
-from surrel.reliability.active_learning.exploration import FARTHEST
+from surrel.reliability.active_learning.exploration import EXACT, FARTHEST
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
-from surrel.reliability.surrogate_pf.training_runs import Runs
+from surrel.reliability.surrogate_pf.training_runs import Runs, smooth_part
 from surrel.sampling.gradients import likeness, most_different
+from surrel.surrogates.responses import Combined
 
 # A minor mode seems to hold under the first share of Pf, and gets a run if it may add the second.
 _MINOR, _WORTH_A_RUN = 0.2, 0.025
@@ -22,8 +25,37 @@ _KNOWN, _NEAR = 8, 0.6
 # this share of the mean.
 _FIRST_MISS, _UPDATE = 0.7, 0.35
 _DEVIATION_PER_MISS = (0.5 * np.pi) ** 0.5
+# On a steep flank every miss seems short, so a mode's usual margin spans at least this distance.
+_LEAST_BETA = 2.0
+_MOST_NAMED = 4  # the modes of a system that were missed worst
 # The candidates lie beside the design point by these spreads, so as to show the mode's direction.
 _SPREADS = np.linspace(0.6, 1.4, 12)
+
+
+def point_on_named_mode(
+    estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
+) -> Floats | None:
+    """Each of a system's modes is judged by its own margin, which every run shows.
+
+    A run can come close to a resonance while g, which another mode governs, is predicted exactly.
+    """
+    smooth = smooth_part(estimate.fitted)
+    if not isinstance(smooth, Combined) or len(smooth.balanced.scales) < 2:
+        return None
+    missed, usual = runs.missed_margins()
+    sizes = np.abs(np.nan_to_num(missed[:, -_KNOWN:])).mean(axis=1) / usual
+    for k in np.argsort(-sizes)[: min(np.sum(sizes > EXACT), _MOST_NAMED)]:
+        mode = estimate.of_margin(partial(_margin, smooth, k))
+        slopes = np.minimum(mode.local(runs.u).slope, usual[k] / _LEAST_BETA)
+        point = minor_mode_point(mode, runs, missed[k] / slopes, rng)
+        # Another mode may fail first there, or in a parallel system not at all.
+        if point is not None and abs(estimate.local(point[None]).distance[0]) < _NEAR:
+            return point
+    return None
+
+
+def _margin(smooth: Combined, mode: int, x: Floats) -> Floats:
+    return np.asarray(smooth.margins(x)[mode])
 
 
 def minor_mode_point(

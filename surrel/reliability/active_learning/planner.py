@@ -22,7 +22,7 @@ from surrel.reliability.active_learning.exploration import (
     weakest_point,
 )
 from surrel.reliability.active_learning.learning_functions import point_of_disagreement
-from surrel.reliability.active_learning.minor_modes import minor_mode_point
+from surrel.reliability.active_learning.minor_modes import minor_mode_point, point_on_named_mode
 from surrel.reliability.active_learning.modes import GOOD, TouchedModes, towards_failure
 from surrel.reliability.core.task import Task
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
@@ -77,14 +77,13 @@ class Planner:
         self._task = task
         self._choose_on_surface = getattr(learning_functions, task.options.kind.learning_function)
         settings, system = task.loop, task.system
-        if isinstance(system, System) and any(map(system.is_extreme, system.responses)):
+        self._has_arrays = isinstance(system, System) and any(
+            map(system.is_extreme, system.responses)
+        )
+        if self._has_arrays:
             quiet = min(settings.quiet_explorations_with_arrays, settings.most_quiet_explorations)
             settings = replace(
-                settings,
-                most_quiet_explorations=quiet,
-                most_idle_runs=0,
-                most_wide_runs=0,
-                most_minor_runs=0,
+                settings, most_quiet_explorations=quiet, most_idle_runs=0, most_wide_runs=0
             )
         self._settings = settings
         self._most_wide = min(
@@ -105,7 +104,7 @@ class Planner:
         inexact, most = not self.exploration.all_exact, settings.most_checks
         for purpose, choose, wanted, limit in (
             (Purpose.MODE, self._modes.unconfirmed, math.inf, settings.most_mode_runs),
-            (Purpose.MINOR_MODE, self._on_minor_mode, math.inf, inexact * settings.most_minor_runs),
+            (Purpose.MINOR_MODE, self._on_minor_mode, math.inf, settings.most_minor_runs),
             (Purpose.UNSEEN_MODE, towards_failure, math.inf, settings.most_idle_runs),
             (Purpose.DEEP, deep_point, inexact * settings.deep_runs, most),
             (Purpose.COLLAPSE, collapse_point, settings.collapse_runs - 1, most),
@@ -219,6 +218,9 @@ class Planner:
     def _on_minor_mode(
         self, estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
     ) -> Floats | None:
+        point = point_on_named_mode(estimate, runs, rng)
+        if point is not None or self._has_arrays or self.exploration.all_exact:
+            return point
         return minor_mode_point(estimate, runs, self._modes.misses(runs), rng)
 
     def _is_time_for_minor_mode(self, estimate: SurrogateEstimate, purposes: list[Purpose]) -> bool:

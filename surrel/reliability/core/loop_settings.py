@@ -36,7 +36,7 @@ class LoopSettings:
     most_quiet_explorations: int = 8
     # So many more look for the mode that idle variables belong to, and so many for its failure.
     most_idle_runs: int = 8
-    # Arrays show every member, so fewer suffice, and no run is idle, wide or minor.
+    # Arrays show every member, so fewer suffice, and no run is idle or wide.
     quiet_explorations_with_arrays: int = 5
     # The first goes to the far side from failure, where the loads may change their sign.
     reverse_loads: bool = True

@@ -19,11 +19,12 @@ SAMPLING_SHARE = 0.04
 # A few runs never prove a formula exact, so this share of the tolerance stays in the interval.
 LEAST_UNCERTAINTY = 0.1
 # A half-width is raised by this factor, up to this share of the tolerance.
-_LUCK, _LUCK_SHARE = 3.0, 0.85
+_LUCK, _LUCK_SHARE = 3.0, 0.9
 # Fewer errors than this give the error level only as a bound at this confidence.
 _FEW, _CONFIDENCE_OF_FEW = 8, 0.999
 # An error's weight falls by 1 / e over this share of all the errors, or over this many of them.
-_MEMORY, _LEAST_MEMORY = 0.2, 4.0
+# In many variables each run teaches less, so there it is at least this many for each of them.
+_MEMORY, _LEAST_MEMORY, _MEMORY_PER_VARIABLE = 0.2, 4.0, 0.3
 # A run stands for its share of the limit state, so one large miss can change Pf only so much. It
 # counts as at most this change of log Pf, or this multiple of the median miss.
 _LARGEST_EFFECT, _LARGEST_OVER_MEDIAN = 1.2, 3.5
@@ -40,7 +41,7 @@ _UNMEASURED = 0.5
 _BOUNDARY_ERROR = 0.45
 # Log Pf rises by this share of the errors' squared effect, where pure noise would give a half, and
 # by this multiple of the rise among the boundary's members, which lie too close together.
-_CONVEXITY, _BOUNDARY_RISE, _LARGEST_CORRECTION = 0.2, 2.5, 0.1
+_CONVEXITY, _BOUNDARY_RISE, _LARGEST_CORRECTION = 0.25, 2.5, 0.1
 # Learning has stalled if the later half of the errors keeps this share of the earlier half's size.
 _STALL_SHARE, _STALL_WINDOW, _LEAST_STALL_WINDOW = 0.7, 80, 16
 
@@ -70,12 +71,13 @@ class ErrorModel:
         self._settings = settings
         self._errors: list[float] = []
         self._exact_streak: list[float] = []
-        self._few_suffice = True
+        self._few_suffice, self._least_memory = True, _LEAST_MEMORY
 
     def record(
         self, estimate: SurrogateEstimate, error: float, *, on_surface: bool, by_disagreement: bool
     ) -> None:
         """Note how far `estimate` missed a run that it had not seen."""
+        self._least_memory = max(_LEAST_MEMORY, _MEMORY_PER_VARIABLE * estimate.inputs.dimension)
         if on_surface:
             self._errors.append(error * (_DISAGREEMENT_SHARE if by_disagreement else 1.0))
         if abs(error) * max(estimate.sensitivity, 1.0) > _EXACT:
@@ -117,7 +119,7 @@ class ErrorModel:
     def _recent_level(self, sensitivity: float) -> float:
         """From the mean size. Kinks make a few errors large, and those would rule a mean square."""
         count = len(self._errors)
-        weights = np.exp(-np.arange(count)[::-1] / max(_MEMORY * count, _LEAST_MEMORY))
+        weights = np.exp(-np.arange(count)[::-1] / max(_MEMORY * count, self._least_memory))
         return math.sqrt(0.5 * math.pi) * np.average(self._sizes(sensitivity), weights=weights)
 
     def correction(self, estimate: SurrogateEstimate) -> float:

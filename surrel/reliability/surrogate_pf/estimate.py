@@ -1,6 +1,7 @@
 """What a fitted surrogate implies in standard normal space."""
 
 import math
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from surrel._util.arrays import Bools, Floats
+from surrel._util.arrays import Bools, Field, Floats
 from surrel.sampling.gradients import gradients_at
 from surrel.sampling.importance import resample
 from surrel.sampling.probability import (
@@ -79,6 +80,7 @@ class SurrogateEstimate:
         self, fitted: Fitted, inputs: Inputs, seed: int, earlier: "SurrogateEstimate | None" = None
     ) -> None:
         self.fitted, self.inputs, self._seed = fitted, inputs, seed
+        self.predict: Field = fitted.mean_prediction
         self.correction = 1.0  # the factor on Pf for noise about the limit state
         self.sample: _Sample = earlier.sample if earlier else self._drawn()
         self.search, self.u, self.weights, self._x = self.sample
@@ -94,6 +96,12 @@ class SurrogateEstimate:
             u, weights = search.mixture.draw(_SAMPLE_SIZE, rng.spawn(1)[0])
         return _Sample(search, u, weights, self.inputs.to_physical(u))
 
+    def of_margin(self, margin: Field) -> "SurrogateEstimate":
+        """A copy whose `g`, with its slopes and distances, is one mode's. Pf stays the whole."""
+        mode = copy(self)
+        mode.predict = margin
+        return mode
+
     def pf_of(self, other: Fitted) -> float:
         """On this sample, so that its difference from `pf` is not sampling noise."""
         return weighted_probability(other.mean_prediction(self._x), self.weights)[0]
@@ -103,7 +111,7 @@ class SurrogateEstimate:
         return self.fitted.fields(self.inputs.to_physical(u))
 
     def g(self, u: Floats) -> Floats:
-        return self.fitted.mean_prediction(self.inputs.to_physical(u))
+        return self.predict(self.inputs.to_physical(u))
 
     @cached_property
     def _axes(self) -> Floats | None:

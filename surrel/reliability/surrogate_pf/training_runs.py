@@ -157,6 +157,15 @@ class Runs:
         assert self._system
         return balance(self._system, self.x, self.responses)
 
+    def missed_margins(self) -> tuple[Floats, Floats]:
+        """For each mode, the misses of the runs in `u` that were predicted, and its usual size."""
+        true, unseen = self.balanced.margins(self.x, self.responses), self._unseen[self._valued]
+        misses = np.zeros((len(true), len(self.u)))
+        misses[:, np.flatnonzero(self.has_value)] = np.where(
+            np.isnan(unseen).any(axis=1), np.nan, true - self.balanced.margins(self.x, unseen.T)
+        )
+        return misses, np.median(np.abs(true), axis=1) + 1e-100
+
     def learning(self, fitted: Fitted) -> Learning:
         g, unseen = self._outputs[self._valued, 0], self._unseen[self._valued].T
         if isinstance(fitted, WithCollapse):  # only the formula of g as a whole holds the collapse
