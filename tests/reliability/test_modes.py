@@ -439,3 +439,13 @@ def test_a_named_mode_that_never_governs_is_tried_if_its_response_is_missed(miss
     point = point_on_named_mode(estimate, runs, rng)
     assert (point is not None) == is_tried
     assert point is None or point[1] == pytest.approx(5.0, abs=0.1)
+
+
+@pytest.mark.parametrize(("miss", "may_stop"), [(0.05, True), (0.4, False)])
+def test_the_loop_does_not_stop_while_a_mode_with_many_runs_is_missed_widely(miss, may_stop):
+    estimate, rng = two_modes(3.3), np.random.default_rng(0)
+    u = rng.standard_normal((30, 3)).clip(-2, 2)
+    u[::2, 0], u[1::2, 1] = 3.0, 3.3
+    runs, misses = runs_at(estimate, u), np.tile([0.0, miss], 15)
+    assert minor_mode_point(estimate, runs, misses, rng) is None
+    assert (minor_mode_point(estimate, runs, misses, rng, is_last=True) is None) == may_stop

@@ -19,6 +19,8 @@ from surrel.surrogates.responses import Combined
 
 # A minor mode seems to hold under the first share of Pf, and gets a run if it may add the second.
 _MINOR, _WORTH_A_RUN = 0.2, 0.025
+# The loop does not stop while any mode, however many runs it has, may add this share.
+_TOO_MUCH_TO_STOP = 0.5
 # It is known after so many runs this near to its limit state, or one more than there are variables.
 _KNOWN, _NEAR = 8, 0.6
 # The mean miss on a new mode is first taken as this many standard deviations. Each run replaces
@@ -33,7 +35,7 @@ _SPREADS = np.linspace(0.6, 1.4, 12)
 
 
 def point_on_named_mode(
-    estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
+    estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator, is_last: bool = False
 ) -> Floats | None:
     """Each of a system's modes is judged by its own margin, which every run shows.
 
@@ -47,7 +49,7 @@ def point_on_named_mode(
     for k in np.argsort(-sizes)[: min(np.sum(sizes > EXACT), _MOST_NAMED)]:
         mode = estimate.of_margin(partial(_margin, smooth, k))
         slopes = np.minimum(mode.local(runs.u).slope, usual[k] / _LEAST_BETA)
-        point = minor_mode_point(mode, runs, missed[k] / slopes, rng)
+        point = minor_mode_point(mode, runs, missed[k] / slopes, rng, is_last)
         # Another mode may fail first there, or in a parallel system not at all.
         if point is not None and abs(estimate.local(point[None]).distance[0]) < _NEAR:
             return point
@@ -59,9 +61,16 @@ def _margin(smooth: Combined, mode: int, x: Floats) -> Floats:
 
 
 def minor_mode_point(
-    estimate: SurrogateEstimate, runs: Runs, misses: Floats, rng: np.random.Generator
+    estimate: SurrogateEstimate,
+    runs: Runs,
+    misses: Floats,
+    rng: np.random.Generator,
+    is_last: bool = False,
 ) -> Floats | None:
-    """A point on the minor mode that may add most to Pf. `misses` has one for each run."""
+    """A point on the minor mode that may add most to Pf. `misses` has one for each run.
+
+    The check before stopping `is_last`. It also takes any mode whose misses belie the interval.
+    """
     u, d = runs.u, runs.u.shape[1]
     distances, normals = estimate.linearised(u)
     predicted, sizes = np.isfinite(misses), np.nan_to_num(np.minimum(np.abs(misses), 1.0))
@@ -75,7 +84,8 @@ def minor_mode_point(
     # A miss is partly an offset, and partly the slopes of variables that the mode still lacks.
     lowest = (betas - miss / np.sqrt(1.0 + count)) / np.hypot(1.0, _DEVIATION_PER_MISS * miss)
     is_minor = (count < min(d + 1, _KNOWN)) & (ndtr(-betas) < _MINOR * estimate.pf)
-    gains = (ndtr(-lowest) - ndtr(-betas)) * is_minor
+    gains = ndtr(-lowest) - ndtr(-betas)
+    gains *= is_minor | (is_last & (gains > _TOO_MUCH_TO_STOP * estimate.pf))
     if gains.max() < _WORTH_A_RUN * estimate.pf:
         return None
     beta, direction = min(betas[gains.argmax()], FARTHEST), directions[gains.argmax()]

@@ -195,7 +195,10 @@ class Planner:
             return Planned(learning_functions.wide_point(estimate, runs, task.rng), Purpose.WIDE)
         count = sum(purpose in ON_SURFACE for purpose in purposes)
         due = count >= _RUNS_BEFORE_MINOR and self._is_time_for_minor_mode(estimate, purposes)
-        if due and (minor := self._on_minor_mode(estimate, runs, task.rng)) is not None:
+        if (
+            due
+            and (minor := self._on_minor_mode(estimate, runs, task.rng, is_last=False)) is not None
+        ):
             return Planned(minor, Purpose.MINOR_MODE)
         turn = count % task.loop.disagreement_every == 1
         # Where only the members keep the interval open, the two kinds of run swap their shares.
@@ -216,12 +219,16 @@ class Planner:
         return np.asarray(u - self._steps_back * step * estimate.linearised(u[None])[1][0])
 
     def _on_minor_mode(
-        self, estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
+        self,
+        estimate: SurrogateEstimate,
+        runs: Runs,
+        rng: np.random.Generator,
+        is_last: bool = True,
     ) -> Floats | None:
-        point = point_on_named_mode(estimate, runs, rng)
+        point = point_on_named_mode(estimate, runs, rng, is_last)
         if point is not None or self._has_arrays or self.exploration.all_exact:
             return point
-        return minor_mode_point(estimate, runs, self._modes.misses(runs), rng)
+        return minor_mode_point(estimate, runs, self._modes.misses(runs), rng, is_last)
 
     def _is_time_for_minor_mode(self, estimate: SurrogateEstimate, purposes: list[Purpose]) -> bool:
         """Up to two runs in three, unless the formula is exact."""
