@@ -423,8 +423,11 @@ def test_the_checks_in_one_number_are_counted(checks, is_many):
     assert (modes_in_one_number(trusted) >= 5, modes_in_one_number(outweighed)) == (is_many, 0)
 
 
-@pytest.mark.parametrize(("miss", "is_tried"), [(0.0, False), (0.01, False), (1.5, True)])
-def test_a_named_mode_that_never_governs_is_tried_if_its_response_is_missed(miss, is_tried):
+@pytest.mark.parametrize(
+    ("miss", "is_last", "is_tried"),
+    [(0.0, True, False), (0.01, False, False), (0.01, True, True), (1.5, False, True)],
+)
+def test_a_named_mode_that_never_governs_is_tried_unless_it_is_exact(miss, is_last, is_tried):
     problem = surrel.Problem(
         dict.fromkeys("abc", surrel.normal(0, 1)),
         "min(3 - stress, 5 - sway)",
@@ -436,7 +439,8 @@ def test_a_named_mode_that_never_governs_is_tried_if_its_response_is_missed(miss
     rng = np.random.default_rng(0)
     runs = runs_at(estimate, np.column_stack([np.full(16, 3.0), rng.standard_normal((16, 2))]))
     runs.missed_margins = lambda: (np.outer([0.0, miss], np.ones(16)), np.array([3.0, 5.0]))
-    point = point_on_named_mode(estimate, runs, rng)
+    runs.x = runs.u
+    point = point_on_named_mode(estimate, runs, rng, is_last)
     assert (point is not None) == is_tried
     assert point is None or point[1] == pytest.approx(5.0, abs=0.1)
 

@@ -30,6 +30,9 @@ _DEVIATION_PER_MISS = (0.5 * np.pi) ** 0.5
 # On a steep flank every miss seems short, so a mode's usual margin spans at least this distance.
 _LEAST_BETA = 2.0
 _MOST_NAMED = 4  # the modes of a system that were missed worst
+# Good predictions of safe runs do not place a mode. Until one run fails in it, all its misses count
+# in full, unless so many runs were safer than predicted by this share of its usual margin.
+_MOST_REFUTED, _REFUTING = 12, 0.25
 # The candidates lie beside the design point by these spreads, so as to show the mode's direction.
 _SPREADS = np.linspace(0.6, 1.4, 12)
 
@@ -49,7 +52,11 @@ def point_on_named_mode(
     for k in np.argsort(-sizes)[: min(np.sum(sizes > EXACT), _MOST_NAMED)]:
         mode = estimate.of_margin(partial(_margin, smooth, k))
         slopes = np.minimum(mode.local(runs.u).slope, usual[k] / _LEAST_BETA)
-        point = minor_mode_point(mode, runs, missed[k] / slopes, rng, is_last)
+        misses, has_failed = missed[k] / slopes, (_margin(smooth, k, runs.x) <= 0.0).any()
+        refuted = np.sum(missed[k] > _REFUTING * usual[k])
+        if is_last and not has_failed and refuted < _MOST_REFUTED:
+            misses = np.where(np.isnan(misses), np.nan, 1.0)
+        point = minor_mode_point(mode, runs, misses, rng, is_last)
         # Another mode may fail first there, or in a parallel system not at all.
         if point is not None and abs(estimate.local(point[None]).distance[0]) < _NEAR:
             return point
