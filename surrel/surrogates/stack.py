@@ -93,7 +93,7 @@ class Stack:
 
     def _weights(self, observations: Observations) -> Floats:
         x, y, last = observations.x, observations.y, self._last
-        if last and len(y) == len(last.observations.y):
+        if last and len(y) <= len(last.observations.y):  # runs can turn out to be collapses
             return last.weights
         if last:
             new = slice(len(last.observations.y), None)

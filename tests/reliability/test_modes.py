@@ -453,3 +453,11 @@ def test_the_loop_does_not_stop_while_a_mode_with_many_runs_is_missed_widely(mis
     runs, misses = runs_at(estimate, u), np.tile([0.0, miss], 15)
     assert minor_mode_point(estimate, runs, misses, rng) is None
     assert (minor_mode_point(estimate, runs, misses, rng, is_last=True) is None) == may_stop
+
+
+def test_the_stack_keeps_its_weights_when_earlier_runs_turn_out_to_be_collapses():
+    fitted = SimpleNamespace(mean_prediction=lambda x: x[:, 0] + 0.1, symbolic=None)
+    stack = Stack([SimpleNamespace(fit=lambda _: fitted)] * 2)
+    x = np.random.default_rng(0).standard_normal((10, 3))
+    fits = [stack.fit(Observations(x[:n], x[:n, 0], np.ones(n), x[:2])) for n in (10, 8)]
+    assert fits[1].weights.tolist() == [0.5, 0.5]
