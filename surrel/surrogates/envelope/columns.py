@@ -22,6 +22,7 @@ _LINEAR_SHARE = 0.1
 _NEAR_ZERO = 0.4
 # Shares go by this power of the errors. An envelope's are a little low, since it chose its terms.
 _SHARPNESS, _OPTIMISM, _LEAST_SHARE = 3.0, 1.1, 0.2
+_UNCAPPED = 0.9  # the share of the runs' weight whose errors count in full
 # An envelope that lost is tried again when the runs have grown by this factor.
 _GROWTH = 1.15
 
@@ -70,7 +71,7 @@ class ColumnEnvelopes:
     ) -> Columns | Blended:
         """`y` holds the elements at `positions`, and `say` how much each matters."""
         data, weight = self._basis.data(observations), observations.weight
-        kriged = weight @ np.abs(kriging.left_out_errors())
+        kriged = np.abs(kriging.left_out_errors())
         moves = self._rng.multinomial(_MOVES_PER_FIT, say**0.5 / np.sum(say**0.5))
         shares, units, envelopes = np.zeros(len(positions)), np.ones(len(positions)), []
         for j, position in enumerate(positions.tolist()):
@@ -78,7 +79,7 @@ class ColumnEnvelopes:
                 continue
             envelope, units[j] = self._resumed(position, data._replace(y=y[:, j]), moves[j])
             errors = envelope.left_out_errors(data._replace(y=y[:, j] / units[j]))
-            ratio = _OPTIMISM * (weight @ np.abs(errors)) / (kriged[j] / units[j] + 1e-50)
+            ratio = _OPTIMISM * _ratio_of_errors(units[j] * np.abs(errors), kriged[:, j], weight)
             if (share := 1.0 / (1.0 + min(ratio, 1e9) ** _SHARPNESS)) > _LEAST_SHARE:
                 shares[j] = share
                 envelopes.append(envelope)
@@ -96,3 +97,11 @@ class ColumnEnvelopes:
         may_be_magnitude = 0.0 <= y.min() < _NEAR_ZERO * np.median(y)
         moves = min(moves, _MOST_MOVES) if may_be_magnitude else 0
         return search.resumed(data._replace(y=y / unit), moves), unit
+
+
+def _ratio_of_errors(first: Floats, second: Floats, weight: Floats) -> float:
+    """One far run beside a pole can be missed by any amount, so the largest errors are capped."""
+    both = np.array([first, second])
+    most = np.quantile(both.max(axis=0), _UNCAPPED, weights=weight, method="inverted_cdf")
+    first_sum, second_sum = np.minimum(both, min(most, 1e100)) @ weight
+    return float(first_sum / (second_sum + 1e-50))
