@@ -18,6 +18,7 @@ from surrel.sampling.subset import subset_simulation
 RAREST = 1e-20
 
 _PILOT_SIZE = 4096
+_KNOWN = 0.3  # the share of the first density for the known points
 _BATCH = 8192
 _BATCHES_AT_ONCE = 4
 _MOST_NUMBERS_DRAWN = 1.6e8
@@ -38,14 +39,27 @@ class Search:
 
 
 def find_failures(
-    g: Field, d: int, rng: np.random.Generator, fields: Field | None = None, size: int = 1000
+    g: Field,
+    d: int,
+    rng: np.random.Generator,
+    fields: Field | None = None,
+    size: int = 1000,
+    known: Floats | None = None,
 ) -> Search:
-    """The search follows g. The density serves all rows of `fields`, whose first is g."""
+    """The search follows g. The density serves all rows of `fields`, whose first is g.
+
+    The levels can pass by a thin region, so the density also covers `known` points of failure.
+    """
     level = subset_simulation(g, d, size, rng, RAREST)
     lowest = level.u[np.argmin(level.g)]
     if level.pf == 0.0:
         return Search(_far_failures(g, d, rng), lowest)
-    mixture = fit_mixture(level.u, (level.g <= 0.0).astype(float), rng, g)
+    found = level.u[level.g <= 0.0]
+    say = np.full(len(found), 1.0 / len(found))
+    if known is not None and len(known):
+        found = np.vstack([found, known])
+        say = np.r_[(1.0 - _KNOWN) * say, np.full(len(known), _KNOWN / len(known))]
+    mixture = fit_mixture(found, say, rng, g)
     u, weights = mixture.draw(max(_PILOT_SIZE, 4 * size), rng)
     failing = ((fields(u) if fields else g(u)[None]) <= 0.0) * weights
     totals = failing.sum(axis=1, keepdims=True)
@@ -53,9 +67,8 @@ def find_failures(
         return Search(mixture, lowest)
     shares = failing / np.maximum(totals, 1e-300)
     # Keep the regions of the first fit too: a few heavy weights must not crowd them out.
-    known = (level.g <= 0.0) / np.sum(level.g <= 0.0)
-    pooled = np.r_[0.5 * known, shares[0] + 0.5 * shares.mean(axis=0)]
-    return Search(fit_mixture(np.vstack([level.u, u]), pooled, rng, g), lowest)
+    pooled = np.r_[0.5 * say, shares[0] + 0.5 * shares.mean(axis=0)]
+    return Search(fit_mixture(np.vstack([found, u]), pooled, rng, g), lowest)
 
 
 def _far_failures(g: Field, d: int, rng: np.random.Generator) -> Mixture | None:

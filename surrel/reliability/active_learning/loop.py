@@ -37,7 +37,7 @@ from surrel.reliability.surrogate_pf.error_model import (
     sampling_cov,
     widened,
 )
-from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
+from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate, typical_radius
 from surrel.reliability.surrogate_pf.failed_runs import Unknown
 from surrel.reliability.surrogate_pf.jumps import Jumps, find_jumps
 from surrel.reliability.surrogate_pf.sensitivity import explained
@@ -47,6 +47,7 @@ from surrel.sampling.probability import Probability
 _STEPS_WITHOUT_FAILURE = 10
 # A sample serves for this many runs, unless Pf moves by this share or a run is a surprise.
 _SAMPLE_LIFE, _SMALL_CHANGE = 6, 0.2
+_FAILURES_KEPT = 60  # of one sample, to start the next
 # A stalled run ends early if, judged by its best of so many steps, the rest of the budget would
 # still leave the interval this many times too wide.
 _HOPELESS_STEPS, _HOPELESS_FACTOR = 20, 5.0
@@ -146,7 +147,16 @@ class Loop:
             if abs(estimate.pf / last.pf - 1.0) < _SMALL_CHANGE:
                 return estimate
         self._sample_age = 0
-        return SurrogateEstimate(fitted, task.inputs, self._seed)
+        return SurrogateEstimate(fitted, task.inputs, self._seed, None, self._known_failures(last))
+
+    def _known_failures(self, last: SurrogateEstimate | None) -> Floats | None:
+        """The last sample's, and the likely runs that failed."""
+        if not (last and 0.0 < last.pf <= 0.5):
+            return None
+        u = self._runs.u[self._runs.g <= 0.0]
+        likely = np.linalg.norm(u, axis=1) < typical_radius(u.shape[1], last.beta) + 1.0
+        rng = np.random.default_rng(self._seed)
+        return np.vstack([u[likely], last.typical_failures(_FAILURES_KEPT, rng)])
 
     def _review(self, estimate: SurrogateEstimate) -> _Review:
         runs, task, exploration = self._runs, self._task, self._planner.exploration
@@ -284,15 +294,15 @@ class Loop:
 
     def _learn_from(self, batch: list[Planned], estimate: SurrogateEstimate) -> None:
         u = np.array([planned.point for planned in batch])
-        predicted, g = estimate.local(u), self._runs.add(u, foreseen_by=estimate.fitted)
+        predicted, g = estimate.g(u), self._runs.add(u, foreseen_by=estimate.fitted)
         collapsed, at_boundary = self._runs.latest_collapsed(len(u)), estimate.collapse_governs(u)
         # A collapse says only that g <= 0. At its boundary, a value says only that g > 0.
-        known = np.where(collapsed, np.minimum(predicted.g, 0.0), g)
-        known = np.where(at_boundary & (g > 0.0), np.maximum(predicted.g, 0.0), known)
-        errors = ((known - predicted.g) / predicted.slope).tolist()
+        known = np.where(collapsed, np.minimum(predicted, 0.0), g)
+        known = np.where(at_boundary & (g > 0.0), np.maximum(predicted, 0.0), known)
+        errors = (-estimate.distance_to(u, known)).tolist()
         self._was_surprised = any(abs(error) > SURPRISE for error in errors)
         for i, planned in enumerate(batch):
-            self._planner.record(planned, g[i], predicted.g[i], errors[i], collapsed[i])
+            self._planner.record(planned, g[i], predicted[i], errors[i], collapsed[i])
             if np.isfinite(g[i]):
                 measured = planned.purpose in ON_SURFACE and not (collapsed[i] or at_boundary[i])
                 self._measured += [planned.point] if measured else []

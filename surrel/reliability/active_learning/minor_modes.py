@@ -19,16 +19,12 @@ from surrel.surrogates.responses import Combined
 
 # A minor mode seems to hold under the first share of Pf, and gets a run if it may add the second.
 _MINOR, _WORTH_A_RUN = 0.2, 0.025
-# The loop does not stop while any mode, however many runs it has, may add this share.
-_TOO_MUCH_TO_STOP = 0.5
 # It is known after so many runs this near to its limit state, or one more than there are variables.
 _KNOWN, _NEAR = 8, 0.6
 # The mean miss on a new mode is first taken as this many standard deviations. Each run replaces
 # this share of the mean.
 _FIRST_MISS, _UPDATE = 0.7, 0.35
 _DEVIATION_PER_MISS = (0.5 * np.pi) ** 0.5
-# On a steep flank every miss seems short, so a mode's usual margin spans at least this distance.
-_LEAST_BETA = 2.0
 _MOST_NAMED = 4  # the modes of a system that were missed worst
 # Good predictions of safe runs do not place a mode. Until one run fails in it, all its misses count
 # in full, unless so many runs were safer than predicted by this share of its usual margin.
@@ -47,16 +43,16 @@ def point_on_named_mode(
     smooth = smooth_part(estimate.fitted)
     if not isinstance(smooth, Combined) or len(smooth.balanced.scales) < 2:
         return None
-    missed, usual = runs.missed_margins()
+    margins, missed = runs.missed_margins()
+    usual = np.median(np.abs(margins), axis=1) + 1e-100
     sizes = np.abs(np.nan_to_num(missed[:, -_KNOWN:])).mean(axis=1) / usual
     for k in np.argsort(-sizes)[: min(np.sum(sizes > EXACT), _MOST_NAMED)]:
         mode = estimate.of_margin(partial(_margin, smooth, k))
-        slopes = np.minimum(mode.local(runs.u).slope, usual[k] / _LEAST_BETA)
-        misses, has_failed = missed[k] / slopes, (_margin(smooth, k, runs.x) <= 0.0).any()
+        misses = mode.distance_to(runs.u, mode.g(runs.u) - missed[k])
         refuted = np.sum(missed[k] > _REFUTING * usual[k])
-        if is_last and not has_failed and refuted < _MOST_REFUTED:
+        if is_last and not (margins[k] <= 0.0).any() and refuted < _MOST_REFUTED:
             misses = np.where(np.isnan(misses), np.nan, 1.0)
-        point = minor_mode_point(mode, runs, misses, rng, is_last)
+        point = minor_mode_point(mode, runs, misses, rng, is_named=True)
         # Another mode may fail first there, or in a parallel system not at all.
         if point is not None and abs(estimate.local(point[None]).distance[0]) < _NEAR:
             return point
@@ -72,27 +68,26 @@ def minor_mode_point(
     runs: Runs,
     misses: Floats,
     rng: np.random.Generator,
-    is_last: bool = False,
+    is_named: bool = False,
 ) -> Floats | None:
     """A point on the minor mode that may add most to Pf. `misses` has one for each run.
 
-    The check before stopping `is_last`. It also takes any mode whose misses belie the interval.
+    Unless g is one mode that `is_named`, its normals tell the modes apart.
     """
     u, d = runs.u, runs.u.shape[1]
-    distances, normals = estimate.linearised(u)
+    distances, normals = estimate.distance_to(u, 0.0), estimate.linearised(u)[1]
     predicted, sizes = np.isfinite(misses), np.nan_to_num(np.minimum(np.abs(misses), 1.0))
     near = predicted / (1.0 + (distances / _NEAR) ** 4)
     betas, directions = _modes_from(estimate, u[most_different(normals)])
-    support = likeness(directions, normals) * near
+    support = np.maximum(likeness(directions, normals), is_named) * near
     # The runs that were the first on their modes show how wrong a new mode can be.
-    earlier = np.tril(likeness(normals, normals) * near, -1).sum(axis=1)
+    earlier = np.tril(np.maximum(likeness(normals, normals), is_named) * near, -1).sum(axis=1)
     first = _moving_average(_FIRST_MISS, sizes, predicted / (1.0 + earlier**2))
     miss, count = _moving_average(first, sizes, support), support.sum(axis=1)
     # A miss is partly an offset, and partly the slopes of variables that the mode still lacks.
     lowest = (betas - miss / np.sqrt(1.0 + count)) / np.hypot(1.0, _DEVIATION_PER_MISS * miss)
     is_minor = (count < min(d + 1, _KNOWN)) & (ndtr(-betas) < _MINOR * estimate.pf)
-    gains = ndtr(-lowest) - ndtr(-betas)
-    gains *= is_minor | (is_last & (gains > _TOO_MUCH_TO_STOP * estimate.pf))
+    gains = is_minor * (ndtr(-lowest) - ndtr(-betas))
     if gains.max() < _WORTH_A_RUN * estimate.pf:
         return None
     beta, direction = min(betas[gains.argmax()], FARTHEST), directions[gains.argmax()]

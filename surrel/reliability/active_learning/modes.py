@@ -21,8 +21,6 @@ _CONFIRMING_RUNS, _MOST_CONFIRMING_RUNS, _NEAR = 2, 5, 0.6
 _ALIGNED = 0.7
 # The miss that counts as good, in standard deviations, and its growth with the mode's excess beta.
 GOOD, _GOOD_PER_BETA = 0.15, 0.1
-# A run that keeps this share of the margin at the medians has missed the mode.
-_MOST_KEPT = 0.4
 # A run goes this far beside the design point, so that it also tests the mode's direction.
 _BESIDE = 1.8
 # Another mode governs a run that the idle variables weaken by so many standard deviations: the
@@ -33,11 +31,9 @@ _LEAST_WEAKENED, _WEAKENED, _STRIDE, _FAR_OUT = 0.1, 0.3, 1.15, 2.0
 class TouchedModes:
     def __init__(self) -> None:
         self._misses: dict[bytes, float] = {}
-        self._kept_margins: dict[bytes, float] = {}
 
-    def record(self, point: Floats, error: float, kept_margin: float = 0.0) -> None:
-        """`kept_margin` is how much safer than predicted a run on a mode came out, in g."""
-        self._misses[point.tobytes()], self._kept_margins[point.tobytes()] = error, kept_margin
+    def record(self, point: Floats, error: float) -> None:
+        self._misses[point.tobytes()] = error
 
     def misses(self, runs: Runs) -> Floats:
         """For each run: NaN if it was not predicted, and none if it is only planned."""
@@ -50,9 +46,6 @@ class TouchedModes:
     ) -> Floats | None:
         """A point on the likeliest mode that is not yet confirmed."""
         u, misses = runs.u, self.misses(runs)
-        # On a steep flank every miss seems short, even if the run felt nothing of the mode.
-        kept = np.array([self._kept_margins.get(point.tobytes(), 0.0) for point in u])
-        misses[kept > _MOST_KEPT * np.abs(estimate.g(np.zeros((1, u.shape[1]))))] = 2.0 * SURPRISE
         touched = (runs.g <= 0.0) & ~(np.abs(misses) < GOOD) | (misses < -SURPRISE)
         if not touched.any():
             return None

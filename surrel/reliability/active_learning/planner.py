@@ -228,7 +228,7 @@ class Planner:
         point = point_on_named_mode(estimate, runs, rng, is_last)
         if point is not None or self._has_arrays or self.exploration.all_exact:
             return point
-        return minor_mode_point(estimate, runs, self._modes.misses(runs), rng, is_last)
+        return minor_mode_point(estimate, runs, self._modes.misses(runs), rng)
 
     def _is_time_for_minor_mode(self, estimate: SurrogateEstimate, purposes: list[Purpose]) -> bool:
         """Up to two runs in three, unless the formula is exact."""
@@ -260,9 +260,7 @@ class Planner:
             before_last = max(self._settings.collapse_runs - 1, 0)
             self._passed[Purpose.COLLAPSE] = min(self._passed[Purpose.COLLAPSE], before_last)
         self.exploration.note(error)
-        self._modes.record(
-            planned.point, error, (g - predicted) * (planned.purpose is Purpose.MODE)
-        )
+        self._modes.record(planned.point, error)
         if planned.purpose in (Purpose.EXPLORATION, Purpose.GAP):
             self.exploration.record(
                 planned.point, g, predicted, error, planned.purpose is Purpose.GAP

@@ -26,6 +26,7 @@ from surrel.variables.inputs import Inputs
 _SAMPLE_SIZE = 8192
 _MOST_AXES = 20
 _STRIDES, _BISECTIONS = np.array([0.0, 0.15, 0.4, 0.9, 2.0]), 3
+_ALONG_NORMAL = np.r_[0.0, np.geomspace(1e-3, 2.0, 15)]
 _DEPTH_POINTS, _SURFACE_POINTS, _STRIP_POINTS = 200, 256, 64
 # Each half of the strip about the limit state holds at most this share of Pf. A slope in it that
 # is this many times the median crosses a jump.
@@ -77,20 +78,25 @@ class SurrogateEstimate:
     """
 
     def __init__(
-        self, fitted: Fitted, inputs: Inputs, seed: int, earlier: "SurrogateEstimate | None" = None
+        self,
+        fitted: Fitted,
+        inputs: Inputs,
+        seed: int,
+        earlier: "SurrogateEstimate | None" = None,
+        known_failures: Floats | None = None,
     ) -> None:
         self.fitted, self.inputs, self._seed = fitted, inputs, seed
         self.predict: Field = fitted.mean_prediction
         self.correction = 1.0  # the factor on Pf for noise about the limit state
-        self.sample: _Sample = earlier.sample if earlier else self._drawn()
+        self.sample: _Sample = earlier.sample if earlier else self._drawn(known_failures)
         self.search, self.u, self.weights, self._x = self.sample
         self.values = fitted.fields(self._x)
         self.pf, variance = weighted_probability(self.values[0], self.weights)
         self.rough = Probability(self.pf, float(np.sqrt(variance)))
 
-    def _drawn(self) -> _Sample:
+    def _drawn(self, known_failures: Floats | None) -> _Sample:
         rng, d = np.random.default_rng(self._seed), self.inputs.dimension
-        search = find_failures(self.g, d, rng, self.fields)
+        search = find_failures(self.g, d, rng, self.fields, known=known_failures)
         u, weights = np.zeros((1, d)), np.zeros(1)
         if search.mixture:
             u, weights = search.mixture.draw(_SAMPLE_SIZE, rng.spawn(1)[0])
@@ -137,6 +143,24 @@ class SurrogateEstimate:
         g, gradients = gradients_at(self.g, u)
         local = Local.of(g, gradients)
         return local.distance, -gradients / local.slope[:, None]
+
+    def distance_to(self, u: Floats, levels: Floats | float) -> Floats:
+        """How far each point must move towards failure for g to fall to its level.
+
+        The tangent would make that far too short on the flank of a resonance, and too long at its
+        foot. So it serves only as a lower bound, where the level is not reached.
+        """
+        g, gradients = gradients_at(self.g, u)
+        slope, rise = Local.of(g, gradients).slope, np.nan_to_num(levels - g)
+        moves = gradients * (np.sign(rise) / slope)[:, None]
+        along = self.g((u + _ALONG_NORMAL[:, None, None] * moves).reshape(-1, u.shape[1]))
+        gained = np.maximum.accumulate((along.reshape(-1, len(u)) - g) * np.sign(rise))
+        found = np.abs(rise) / slope
+        for i, (wanted, column) in enumerate(zip(np.abs(rise), gained.T, strict=True)):
+            rising = np.r_[True, np.diff(column) > 0.0]
+            least = 0.0 if wanted <= column[-1] else found[i]
+            found[i] = max(np.interp(wanted, column[rising], _ALONG_NORMAL[rising]), least)
+        return np.asarray(found * np.sign(g - levels))
 
     def onto_surface(self, u: Floats) -> tuple[Floats, Bools]:
         """Along each point's normal, and whether that reached the limit state.

@@ -158,13 +158,13 @@ class Runs:
         return balance(self._system, self.x, self.responses)
 
     def missed_margins(self) -> tuple[Floats, Floats]:
-        """For each mode, the misses of the runs in `u` that were predicted, and its usual size."""
+        """For each mode: its margins in the runs with a value, and its misses for each row of `u`."""
         true, unseen = self.balanced.margins(self.x, self.responses), self._unseen[self._valued]
         misses = np.zeros((len(true), len(self.u)))
         misses[:, np.flatnonzero(self.has_value)] = np.where(
             np.isnan(unseen).any(axis=1), np.nan, true - self.balanced.margins(self.x, unseen.T)
         )
-        return misses, np.median(np.abs(true), axis=1) + 1e-100
+        return true, misses
 
     def learning(self, fitted: Fitted) -> Learning:
         g, unseen = self._outputs[self._valued, 0], self._unseen[self._valued].T
