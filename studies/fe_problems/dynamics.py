@@ -128,6 +128,23 @@ def turbine_tower(
     }
 
 
+def fan_platform(
+    wind: Array, k_lower: Array, k_upper: Array, deck: Array, fan: Array, damping: Array,
+    speed: Array, unbalance: Array,
+) -> Responses:  # fmt: skip
+    """Two storeys of 4 m with a fan on top: their drift ratios in wind, and their steady vibration.
+
+    The fan runs between the two natural frequencies, and `damping` is hysteretic.
+    """
+    lower, upper = (k * (1 + 2j * damping) for k in (k_lower, k_upper))
+    first, second = lower + upper - deck * speed**2, upper - (0.6 * deck + fan) * speed**2
+    motion = unbalance * speed**2 * np.array([upper, first]) / (first * second - upper**2)
+    return {
+        "drift": np.column_stack([1.6 * wind / k_lower, 0.6 * wind / k_upper]) / 4,
+        "velocity": np.abs(speed * motion).T,
+    }
+
+
 def bracket(F: Array, k: Array, m: Array, zeta: Array, omega: Array) -> Responses:
     """The deflection of a bracket under a static load, and under a small harmonic one."""
     ratio = omega / np.sqrt(k / m)
@@ -215,7 +232,7 @@ BRACKET = FEProblem(
 )
 TURBINE_TOWER = FEProblem(
     "turbine_tower",
-    "held-out",
+    "tuning",
     {
         "gust": gumbel(32, 0.12),
         "wall": lognormal(0.028, 0.03),
@@ -228,5 +245,22 @@ TURBINE_TOWER = FEProblem(
     },
     turbine_tower,
     "min(1 - stress / strength, 1 - sway / 0.2)",
+    vectorized=True,
+)
+FAN_PLATFORM = FEProblem(
+    "fan_platform",
+    "held-out",
+    {
+        "wind": gumbel(40, 0.3),
+        "k_lower": lognormal(1.2e4, 0.12),
+        "k_upper": lognormal(6e3, 0.12),
+        "deck": normal(10, 0.6),
+        "fan": lognormal(2, 0.15),
+        "damping": lognormal(0.02, 0.3),
+        "speed": normal(36, 1.0),
+        "unbalance": lognormal(1.2e-3, 0.3),
+    },
+    fan_platform,
+    "min(1 - max(drift) / 0.004, 1 - max(velocity) / 0.022)",
     vectorized=True,
 )

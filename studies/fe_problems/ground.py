@@ -156,6 +156,20 @@ def slope(su: Array, weight: Array, surcharge: Array, **terms: Array) -> Respons
     return {"safety": strength @ RESISTING.T / driving}
 
 
+TROUGH = np.exp(-0.5 * ((np.arange(49.0) - 24) / 7) ** 2)
+SUBSIDENCE_MODES = field_modes(np.arange(49.0)[:, None] / 15, 16)  # correlated over 15 m
+
+
+def buried_pipe(
+    subsidence: Array, subgrade: Array, wall: Array, pressure: Array, **terms: Array
+) -> Responses:  # fmt: skip
+    """The axial stresses in 48 m of a 0.6 m steel pipe, under which the ground sinks unevenly."""
+    ground = subsidence[:, None] * TROUGH * lognormal_field(SUBSIDENCE_MODES, 0.3, terms)
+    EI, springs = (np.outer(v, np.ones(49)) for v in (2.1e8 * np.pi * 0.3**3 * wall, subgrade))
+    curvature = np.diff(deflections(EI, springs, springs * ground, 1.0), 2)
+    return {"bending": 2.1e8 * 0.3 * curvature, "axial": 0.15 * pressure / wall}
+
+
 CAP = np.array(list(product((-3.0, -1.0, 1.0, 3.0), (-2.0, 0.0, 2.0))))
 CAP_MOTIONS = np.column_stack([np.ones(len(CAP)), CAP])  # it settles, and tilts about two axes
 
@@ -247,7 +261,7 @@ SOIL_BEAM = FEProblem(
 )
 SLOPE = FEProblem(
     "slope",
-    "held-out",
+    "tuning",
     {"su": lognormal(30, 0.08), "weight": normal(19, 0.8), "surcharge": gumbel(12, 0.3)}
     | numbered("xi", 28, normal(0, 1)),
     slope,
@@ -271,5 +285,20 @@ PILE_GROUP = FEProblem(
     },
     pile_group,
     "model_error - max(utilisation)",
+    vectorized=True,
+)
+BURIED_PIPE = FEProblem(
+    "buried_pipe",
+    "held-out",
+    {
+        "subsidence": gumbel(0.04, 0.3),
+        "subgrade": lognormal(2e3, 0.35),
+        "wall": lognormal(0.009, 0.04),
+        "pressure": normal(5e3, 400),
+        "fy": lognormal(290e3, 0.06),
+    }
+    | numbered("xi", 16, normal(0, 1)),
+    buried_pipe,
+    "1 - (axial + max(abs(bending))) / fy",
     vectorized=True,
 )

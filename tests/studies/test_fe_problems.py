@@ -88,6 +88,20 @@ def test_the_turbine_tower_at_resonance_sways_by_half_the_inverse_of_its_damping
     assert found["sway"] == pytest.approx(1.5 / mass / (2 * 0.02))
 
 
+def test_the_fan_platform_vibrates_as_its_modes_add_up():
+    found = responses("fan_platform", damping=0.0, speed=34.0)
+    stiffness, root = np.array([[18e3, -6e3], [-6e3, 6e3]]), np.array([10.0, 8.0]) ** -0.5
+    squares, shapes = np.linalg.eigh(stiffness * np.outer(root, root))
+    shapes = root[:, None] * shapes
+    motion = shapes @ (shapes[1] * 1.2e-3 * 34**2 / (squares - 34**2))
+    assert found["velocity"] == pytest.approx(34 * np.abs(motion))
+
+
+def test_a_pipe_in_stiff_soil_takes_the_curvature_of_the_trough():
+    found = responses("buried_pipe", subsidence=0.1, subgrade=1e9)
+    assert found["bending"][23] == pytest.approx(-2.1e8 * 0.3 * 0.1 / 7**2, rel=0.01)
+
+
 def test_the_quay_wall_above_its_anchor_is_a_cantilever():
     found = responses("quay_wall", surcharge=30.0, friction=30.0)
     assert abs(found["moment"][1]) == pytest.approx(30 / 3 / 2)
