@@ -3,7 +3,9 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from functools import cache
+from itertools import zip_longest
+from typing import Generic, TypeVar
 
 from surrel._util.checks import whole_number
 
@@ -52,12 +54,27 @@ def thread_map(
         pool.shutdown(cancel_futures=True)
 
 
-def side_by_side(
-    first: Callable[[], Item], second: Callable[[], Outcome], threads: int
-) -> tuple[Item, Outcome]:
-    """Both outcomes. `second` runs on the calling thread."""
-    if threads == 1:
-        return first(), second()
-    with ThreadPoolExecutor(1) as pool:
-        started, outcome = pool.submit(first), second()
-        return started.result(), outcome
+class Ahead(Generic[Item, Outcome]):
+    """Jobs that the spare threads begin now, since their outcomes will be wanted later.
+
+    On one thread they wait until then.
+    """
+
+    def __init__(self, job: Callable[[Item], Outcome], items: Sequence[Item], threads: int) -> None:
+        self._job, self._items = job, items
+        self._begun = [_spare(threads - 1).submit(job, item) for item in items if threads > 1]
+
+    def outcomes(self) -> list[Outcome]:
+        """The calling thread does the jobs that no other has reached, from the last one back."""
+        own = []
+        for item, begun in reversed(list(zip_longest(self._items, self._begun))):
+            if begun and not begun.cancel():
+                break
+            own.append(self._job(item))
+        others = self._begun[: len(self._items) - len(own)]
+        return [begun.result() for begun in others] + own[::-1]
+
+
+@cache
+def _spare(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads)

@@ -1,14 +1,16 @@
 """Train independent islands side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
+from itertools import chain
+from operator import call
 
 import numpy as np
 
 from surrel._util.threads import thread_map
 from surrel.mggp.island import Island, TrainingSet, training_set
-from surrel.mggp.model import Model
+from surrel.mggp.model import Genes, Model
 from surrel.mggp.settings import Settings
 from surrel.mggp.starts import starting_models
 
@@ -17,31 +19,45 @@ _NURSERY_SIZE, _NURSERY_TOURNAMENT, _NURSERY_GENERATIONS = 10, 3, 30
 _HEAD_START = 0.4
 
 
-def train_islands(
-    islands: Sequence[Island], training: TrainingSet, generations: int, restarts: int, threads: int
-) -> list[Model]:
-    """Each island's best model.
+def restart_jobs(
+    islands: Sequence[Island], training: TrainingSet, restarts: int
+) -> list[Callable[[], Genes]]:
+    """So many for each island. Each evolves a small fresh population, and gives its best model.
 
-    Each restart is a small fresh population whose best model joins an island. A new structure
-    needs several steps to pay off, and would not survive them in a mature population.
+    A new structure needs several steps to pay off, and would not survive them in a mature
+    population.
     """
-    load_kernels()
-    starts = starting_models(training.data, islands[0].rules)
+    starts = starting_models(training.data, islands[0].rules) if restarts else []
     settings = replace(
         islands[0].settings, population_size=_NURSERY_SIZE, tournament_size=_NURSERY_TOURNAMENT
     )
 
-    def restart(rng: np.random.Generator) -> Model:
+    def restart(rng: np.random.Generator) -> Genes:
         nursery = Island(settings, rng)
         for genes in starts:
             if rng.random() < _HEAD_START:
                 nursery.receive(genes)
-        return nursery.train(training, _NURSERY_GENERATIONS)
+        return nursery.train(training, _NURSERY_GENERATIONS).genes
 
-    streams = [stream for island in islands for stream in island.rng.spawn(restarts)]
-    newcomers = [model.genes for model in thread_map(restart, streams, threads)]
+    return [partial(restart, stream) for island in islands for stream in island.rng.spawn(restarts)]
+
+
+def train_islands(
+    islands: Sequence[Island],
+    training: TrainingSet,
+    generations: int,
+    restarts: int,
+    threads: int,
+    restarted: Sequence[Genes] = (),
+) -> list[Model]:
+    """Each island's best model. Those `restarted` earlier count towards its `restarts`."""
+    load_kernels()
+    starts = starting_models(training.data, islands[0].rules)
+    jobs = restart_jobs(islands, training, max(restarts - len(restarted) // len(islands), 0))
+    newcomers, count = [restarted, thread_map(call, jobs, threads)], len(islands)
     for i, island in enumerate(islands):
-        for genes in [*starts, *newcomers[i * restarts : (i + 1) * restarts]]:
+        shares = (each[i * len(each) // count : (i + 1) * len(each) // count] for each in newcomers)
+        for genes in chain(starts, *shares):
             island.receive(genes)
     # With the slowest first, the threads end at about the same time.
     order = sorted(islands, key=lambda island: -island.seconds)

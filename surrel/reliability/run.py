@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import cache
 from importlib import import_module
 from itertools import compress
+from operator import call
 
 import numpy as np
 from scipy.special import ndtri
 
 from surrel._util.arrays import Floats
 from surrel._util.carrier import carrying
-from surrel._util.threads import checked_threads, side_by_side
+from surrel._util.threads import Ahead, checked_threads
 from surrel.errors import InputError, ModelError
 from surrel.evaluation.dispatcher import Dispatcher, key_of
 from surrel.evaluation.evaluator import HOPELESS_RUNS, BudgetSpent, Evaluator, source_of
@@ -24,7 +26,7 @@ from surrel.reliability.core.options import (
 )
 from surrel.reliability.core.partial_factors import factor_warnings, partial_factors
 from surrel.reliability.core.result import Result, Step, verdict_on
-from surrel.reliability.core.task import ShortFormulas, StepResult, Stop, Task
+from surrel.reliability.core.task import StepResult, Stop, Task
 from surrel.reliability.surrogate_pf import on_saved
 
 _ADVICE = {
@@ -198,11 +200,10 @@ class Analysis:
             trusted = step.interval or (step.pf, step.pf)
         latest = self.latest or StepResult(math.nan, math.nan, math.nan)
         # The search for the formula is compiled, so it leaves the interpreter to the others.
-        formula, explanations = side_by_side(
-            latest.formula, lambda: (latest.design_points(), latest.sensitivities()), self._threads
-        )
-        points, sensitivities = explanations
-        short = latest.shortened(formula) if formula else ShortFormulas()
+        searched = Ahead(call, [latest.formula], self._threads)
+        written = cache(lambda: searched.outcomes()[0])
+        points, sensitivities = latest.design_points(), latest.sensitivities()
+        short, formula = latest.shortened(written), written()
         result = Result(
             pf=step.pf,
             beta=beta if math.isfinite(beta) else None,

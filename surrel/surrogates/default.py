@@ -17,4 +17,5 @@ def learner(setup: Setup) -> Stack:
         if setup.inputs.dimension <= _MOST_VARIABLES_FOR_GENES
         else ProjectedCommittee(setup)
     )
-    return Stack([LawFirst(genes, setup.inputs), TransformedKriging(setup.inputs)])
+    kriging = TransformedKriging(setup.inputs, setup.rng.spawn(1)[0])
+    return Stack([LawFirst(genes, setup.inputs), kriging])

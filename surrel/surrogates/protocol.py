@@ -34,6 +34,7 @@ class Observations:
     operands: Mapping[str, Any] = field(default_factory=dict)  # the arrays, by name
     influence: float = 1.0  # this learner's weight in a stack
     may_collapse: bool = False  # some other run did
+    more_to_come: bool = False  # the learner will probably be fitted again
 
     def with_probes(self, predict: Field) -> "Observations":
         """The runs and the probes, with a surrogate's predictions as the probes' values."""

@@ -67,6 +67,9 @@ class Combined:
     def margins(self, x: Floats) -> Floats:
         return self.balanced.margins(x, self.responses(x))
 
+    def margin(self, mode: int, x: Floats) -> Floats:
+        return np.asarray(self.margins(x)[mode])
+
     def unscaled(self, x: Floats) -> Floats:
         """g as the study's formula gives it."""
         system = self.balanced.system

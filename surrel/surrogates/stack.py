@@ -12,7 +12,8 @@ from surrel.surrogates.law import Law
 from surrel.surrogates.protocol import Fitted, Learner, Observations, Symbolic
 
 # Each new run leaves this share of the earlier ones' say.
-_MEMORY = 0.9
+# The shorter memory counts if it shows a learner this many times better than the longer one.
+_MEMORIES, _BREAKTHROUGH = np.array([0.9, 0.5]), 6.0
 # A weight goes by this inverse power of a learner's share in the squared errors. Those are
 # correlated and their shares are bounded, so a power of 1 would leave too much to the worst.
 _SHARPNESS = 2.0
@@ -69,7 +70,8 @@ class Stack:
         self, learners: Sequence[Learner], threads: int = 1, informed: Sequence[Learner] = ()
     ) -> None:
         self._threads, self.learners = threads, [*learners, *informed]
-        self._shares = np.r_[np.ones(len(learners)), np.full(len(informed), _HEAD_START)]
+        first = np.r_[np.ones(len(learners)), np.full(len(informed), _HEAD_START)]
+        self._shares = np.tile(first, (len(_MEMORIES), 1))
         self._last: Stacked | None = None
         self._has_missed = False
 
@@ -102,9 +104,11 @@ class Stack:
             says = np.sqrt(observations.weight[new] / observations.weight.max())
             for square, say in zip(squares, says, strict=True):
                 # Taking shares keeps the large early errors from ruling for long.
-                self._shares = _MEMORY**say * self._shares + say * square / (square.sum() + 1e-300)
+                kept = _MEMORIES[:, None] ** say
+                self._shares = kept * self._shares + say * square / (square.sum() + 1e-300)
             if (exact := np.abs(errors).max(axis=0) <= _EXACT * np.std(y)).any():
                 return np.eye(len(exact))[exact.argmax()]
-        weights = (self._shares + 1e-12) ** -_SHARPNESS
+        usual, lately = self._shares / (self._shares.sum(axis=1, keepdims=True) + 1e-300)
+        weights = (np.minimum(usual, _BREAKTHROUGH * lately) + 1e-12) ** -_SHARPNESS
         weights[weights < _LEAST_WEIGHT * weights.sum()] = 0.0
         return weights / weights.sum()

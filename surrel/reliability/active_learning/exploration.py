@@ -1,6 +1,8 @@
 """Runs away from the known limit state, which look for failure modes that nobody has seen."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -50,6 +52,12 @@ class Exploration:
     def wants_more(self) -> bool:
         extra = _SCOUTS_PER_IDLE * max(self.idle_variables - 1, 0)
         return self._quiet < self._wanted + min(extra, self._settings.most_idle_runs)
+
+    def next_point(
+        self, estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
+    ) -> Callable[[], "ExplorationPoint"]:
+        """Most steps do not ask for it."""
+        return cache(partial(exploration_point, estimate, runs, rng, self.boldness))
 
     def reversal(
         self, estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator

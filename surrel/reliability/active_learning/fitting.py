@@ -75,7 +75,7 @@ class Fitter:
             weights[:, contradictions(last, runs)[runs.has_value]] **= 0.5
         common = runs.observations(runs.responses[0], weights[0], pf)
         probes = last.surface_points if last else runs.x[:0]
-        common = replace(common, probes=probes, operands=runs.operands())
+        common = replace(common, probes=probes, operands=runs.operands(), more_to_come=True)
         parts = [
             learner.fit(replace(common, y=y, weight=weight))
             for learner, y, weight in zip(self._learners, runs.responses, weights, strict=True)

@@ -13,7 +13,6 @@ from surrel._util.arrays import Floats
 from surrel.reliability.active_learning.exploration import (
     SURPRISE,
     contradictions,
-    exploration_point,
 )
 from surrel.reliability.active_learning.fitting import Fitter
 from surrel.reliability.active_learning.initial_design import run_first
@@ -37,9 +36,10 @@ from surrel.reliability.surrogate_pf.error_model import (
     sampling_cov,
     widened,
 )
-from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate, typical_radius
+from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.failed_runs import Unknown
 from surrel.reliability.surrogate_pf.jumps import Jumps, find_jumps
+from surrel.reliability.surrogate_pf.known_failures import known_failures
 from surrel.reliability.surrogate_pf.sensitivity import explained
 from surrel.reliability.surrogate_pf.training_runs import Runs, modes_in_one_number
 from surrel.sampling.probability import Probability
@@ -47,7 +47,6 @@ from surrel.sampling.probability import Probability
 _STEPS_WITHOUT_FAILURE = 10
 # A sample serves for this many runs, unless Pf moves by this share or a run is a surprise.
 _SAMPLE_LIFE, _SMALL_CHANGE = 6, 0.2
-_FAILURES_KEPT = 60  # of one sample, to start the next
 # A stalled run ends early if, judged by its best of so many steps, the rest of the budget would
 # still leave the interval this many times too wide.
 _HOPELESS_STEPS, _HOPELESS_FACTOR = 20, 5.0
@@ -100,7 +99,7 @@ class Loop:
         self._half_widths: deque[float] = deque(maxlen=_HOPELESS_STEPS)
         self._seed = int(task.rng.integers(2**63))
         self._settled_steps, self._steps_without_failure = 0, 0.0
-        self._sample_age, self._was_surprised = 0, False
+        self._sample_age, self._was_surprised, self._has_jumps = 0, False, False
         self._measured: list[Floats] = []
 
     def run(self) -> Iterator[StepResult]:
@@ -147,28 +146,25 @@ class Loop:
             if abs(estimate.pf / last.pf - 1.0) < _SMALL_CHANGE:
                 return estimate
         self._sample_age = 0
-        return SurrogateEstimate(fitted, task.inputs, self._seed, None, self._known_failures(last))
-
-    def _known_failures(self, last: SurrogateEstimate | None) -> Floats | None:
-        """The last sample's, and the likely runs that failed."""
-        if not (last and 0.0 < last.pf <= 0.5):
-            return None
-        u = self._runs.u[self._runs.g <= 0.0]
-        likely = np.linalg.norm(u, axis=1) < typical_radius(u.shape[1], last.beta) + 1.0
-        rng = np.random.default_rng(self._seed)
-        return np.vstack([u[likely], last.typical_failures(_FAILURES_KEPT, rng)])
+        known = None
+        if last and 0.0 < last.pf <= 0.5:
+            known = known_failures(fitted, last, self._runs, task.rng)
+        return SurrogateEstimate(fitted, task.inputs, self._seed, known_failures=known)
 
     def _review(self, estimate: SurrogateEstimate) -> _Review:
         runs, task, exploration = self._runs, self._task, self._planner.exploration
         contradicting = contradictions(estimate, runs)
         runs.set_aside(contradicting & ~runs.has_value)
         exploration.idle_variables = int(estimate.idle.sum())
-        far_point = exploration_point(estimate, runs, task.rng, exploration.boldness)
+        far_point = exploration.next_point(estimate, runs, task.rng)
         jumps, half_width, disagreement = Jumps(), math.inf, 1.0
         if not estimate.has_surface:
-            half_width = far_point.hidden if (runs.g <= 0.0).all() else math.inf
+            half_width = far_point().hidden if (runs.g <= 0.0).all() else math.inf
         elif not contradicting[runs.has_value].any():
-            jumps = find_jumps(estimate, runs, self._planner.purposes.count(Purpose.JUMP), task.rng)
+            if self._has_jumps or not self._sample_age:
+                on_jumps = self._planner.purposes.count(Purpose.JUMP)
+                jumps = find_jumps(estimate, runs, on_jumps, task.rng)
+                self._has_jumps = jumps.point is not None
             errors, on_boundary = self._errors(estimate)
             half_width = math.hypot(
                 errors.half_width,
@@ -234,7 +230,7 @@ class Loop:
     def _has_looked(self, review: _Review) -> bool:
         task, leads = self._task, review.leads
         little_can_hide = (
-            leads.exploration_point.hidden <= 0.5 * task.tolerance * review.estimate.pf
+            leads.exploration_point().hidden <= 0.5 * task.tolerance * review.estimate.pf
         )
         nothing_open = leads.gap is None and leads.check is None
         return self._planner.exploration.is_satisfied(little_can_hide) and nothing_open
@@ -254,7 +250,7 @@ class Loop:
             stop = Stop.CONVERGED
             if not self._has_looked(review):
                 step = replace(
-                    step, high=min(step.high + review.leads.exploration_point.hidden, 1.0)
+                    step, high=min(step.high + review.leads.exploration_point().hidden, 1.0)
                 )
         elif done and not self._would_converge(review):
             stop = Stop.FAILED_RUNS
@@ -279,7 +275,7 @@ class Loop:
         spent = not self._task.remaining
         if (self._runs.g <= 0.0).any():
             return StepResult(0.0, 0.0, 1.0, Stop.BUDGET if spent else None)
-        bound = min(review.leads.exploration_point.hidden + review.unknown.more, 1.0)
+        bound = min(review.leads.exploration_point().hidden + review.unknown.more, 1.0)
         given_up = spent or self._steps_without_failure > _STEPS_WITHOUT_FAILURE
         return StepResult(0.0, 0.0, bound, Stop.NO_FAILURE if given_up else None)
 

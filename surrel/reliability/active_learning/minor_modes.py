@@ -47,7 +47,7 @@ def point_on_named_mode(
     usual = np.median(np.abs(margins), axis=1) + 1e-100
     sizes = np.abs(np.nan_to_num(missed[:, -_KNOWN:])).mean(axis=1) / usual
     for k in np.argsort(-sizes)[: min(np.sum(sizes > EXACT), _MOST_NAMED)]:
-        mode = estimate.of_margin(partial(_margin, smooth, k))
+        mode = estimate.of_margin(partial(smooth.margin, k))
         misses = mode.distance_to(runs.u, mode.g(runs.u) - missed[k])
         refuted = np.sum(missed[k] > _REFUTING * usual[k])
         if is_last and not (margins[k] <= 0.0).any() and refuted < _MOST_REFUTED:
@@ -57,10 +57,6 @@ def point_on_named_mode(
         if point is not None and abs(estimate.local(point[None]).distance[0]) < _NEAR:
             return point
     return None
-
-
-def _margin(smooth: Combined, mode: int, x: Floats) -> Floats:
-    return np.asarray(smooth.margins(x)[mode])
 
 
 def minor_mode_point(

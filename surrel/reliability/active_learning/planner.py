@@ -3,7 +3,7 @@
 import copy
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import NamedTuple
@@ -18,7 +18,6 @@ from surrel.reliability.active_learning.exploration import (
     EXACT,
     Exploration,
     ExplorationPoint,
-    exploration_point,
     weakest_point,
 )
 from surrel.reliability.active_learning.learning_functions import point_of_disagreement
@@ -63,7 +62,7 @@ class Planned(NamedTuple):
 class Leads:
     """The places, away from the smooth limit state, that a run could go to."""
 
-    exploration_point: ExplorationPoint
+    exploration_point: Callable[[], ExplorationPoint]
     gap: Floats | None
     jumps: Jumps
     disagreement: float  # the members' part of the interval, over the mean error's
@@ -148,7 +147,7 @@ class Planner:
             exploration.expect(purpose is Purpose.EXPLORATION, purpose is Purpose.GAP)
             on_jumps = purposes.count(Purpose.JUMP) + (purpose is Purpose.JUMP)
             leads = Leads(
-                exploration_point(estimate, runs, task.rng, exploration.boldness)
+                exploration.next_point(estimate, runs, task.rng)
                 if purpose is Purpose.EXPLORATION
                 else leads.exploration_point,
                 exploration.gap(estimate, runs, task.rng) if leads.gap is not None else None,
@@ -175,7 +174,7 @@ class Planner:
             return Planned(exploration.follow_up, Purpose.EXPLORATION)
         if estimate.pf == 0.0 and step % 2:
             return Planned(
-                weakest_point(estimate, runs, leads.exploration_point), Purpose.EXPLORATION
+                weakest_point(estimate, runs, leads.exploration_point()), Purpose.EXPLORATION
             )
         if leads.probes:
             return Planned(leads.probes[0], Purpose.PROBE)
@@ -185,7 +184,7 @@ class Planner:
         if not estimate.has_surface or (time_to_explore and exploration.wants_more):
             far = self.exploration.reversal(estimate, runs, task.rng)
             return Planned(
-                leads.exploration_point.point if far is None else far, Purpose.EXPLORATION
+                leads.exploration_point().point if far is None else far, Purpose.EXPLORATION
             )
         if time_to_explore and leads.gap is not None:
             return Planned(leads.gap, Purpose.GAP)

@@ -141,7 +141,8 @@ class StepResult:
     collapsed_calls: int = 0  # runs with a value that the method took for a collapse
     learnt: Callable[[], Learning | None] = lambda: None
     estimate: Any = None  # the learning loop's `SurrogateEstimate`
-    shortened: Callable[[str], ShortFormulas] = lambda _: ShortFormulas()  # given the formula
+    # Its argument waits for the formula.
+    shortened: Callable[[Callable[[], str | None]], ShortFormulas] = lambda _: ShortFormulas()
 
     def within(self, tolerance: float) -> bool:
         return self.pf > 0.0 and self.high - self.low <= 2.0 * tolerance * self.pf

@@ -6,6 +6,7 @@ taken over a thin band of the importance sample, and so holds for any distributi
 
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 from typing import Any
 
@@ -40,7 +41,7 @@ def explained(step_result: StepResult, task: Task, estimate: SurrogateEstimate) 
     return replace(
         step_result,
         formula=estimate.formula,
-        shortened=lambda formula: short_formulas(task, estimate, formula),
+        shortened=partial(short_formulas, task, estimate),
         sensitivities=lambda: _sensitivities(task, estimate),
         design_points=lambda: _design_points(task, estimate),
         predict=predict,

@@ -4,8 +4,8 @@ The limit state is cut into parts: by a system's modes and elements, or by the d
 normal. Each part gets sums of power laws, and their min or max is judged on an importance sample.
 """
 
-from collections.abc import Iterator, Sequence
-from functools import partial, reduce
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial, reduce
 from itertools import product
 from typing import NamedTuple
 
@@ -43,21 +43,32 @@ class _Candidate(NamedTuple):
     fails: Floats  # 1 or 0 at each point of the sample, and NaN where it is undefined
 
 
-def short_formulas(task: Task, estimate: SurrogateEstimate, formula: str) -> ShortFormulas:
+def short_formulas(
+    task: Task, estimate: SurrogateEstimate, written: Callable[[], str | None]
+) -> ShortFormulas:
+    """`written` waits for the full formula."""
     if not (estimate.has_surface and estimate.search.mixture):
-        return ShortFormulas(formula if len(formula) <= LONGEST else None)
-    distiller = _Distiller(task, estimate)
-    errors, by_mode = distiller.error_of(formula), {}
+        formula = written()
+        return ShortFormulas(formula if formula and len(formula) <= LONGEST else None)
+    if task.threads == 1 and not written():
+        return ShortFormulas()
+    distiller, errors, by_mode = _Distiller(task, estimate), dict[str, float](), {}
     modes = distiller.modes()
     if len(modes) > 1 or "[" in "".join(modes):
         parts = {name: distiller.laws(points, _LONGEST_PART) for name, points in modes.items()}
         by_mode = {name: laws[-1].text for name, laws in parts.items() if laws}
         errors |= distiller.joined(list(parts.values()))
+    if task.threads > 1:  # these are seldom spared, and cost nothing while the formula is sought
+        _ = distiller.whole_laws
+    if not (formula := written()):
+        return ShortFormulas()
+    errors = distiller.error_of(formula) | errors
     if not (is_short(formula) and errors.get(formula, 1.0) < _GOOD_ENOUGH):
+        errors |= distiller.joined([distiller.whole_laws])
         for groups in distiller.partitions():
-            if errors and chosen_of(front_of(errors))["error"] < _GOOD_ENOUGH and len(groups) > 1:
+            if errors and chosen_of(front_of(errors))["error"] < _GOOD_ENOUGH:
                 break
-            longest = min(LONGEST, 3 * LONGEST // (2 * len(groups)))
+            longest = 3 * LONGEST // (2 * len(groups))
             errors |= distiller.joined([distiller.laws(points, longest) for points in groups])
     front = front_of(errors) if errors else ()
     chosen = chosen_of(front)
@@ -117,9 +128,12 @@ class _Distiller:
         ranked = np.argsort(-counts, kind="stable")[:_MOST_PARTS]
         return {str(names[m]): np.flatnonzero(index == m) for m in ranked}
 
+    @cached_property
+    def whole_laws(self) -> list[_Candidate]:
+        return self.laws(np.arange(len(self._g)), LONGEST)
+
     def partitions(self) -> Iterator[list[Ints]]:
-        """All points as one part, and then in ever more clusters of their normals, by k-means."""
-        yield [np.arange(len(self._g))]
+        """The points in ever more clusters of their normals, by k-means."""
         if self._u.shape[1] > _MOST_VARIABLES_FOR_NORMALS:
             return
         normals = normals_at(self._estimate.g, self._u)

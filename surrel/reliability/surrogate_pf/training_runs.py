@@ -158,7 +158,7 @@ class Runs:
         return balance(self._system, self.x, self.responses)
 
     def missed_margins(self) -> tuple[Floats, Floats]:
-        """For each mode: its margins in the runs with a value, and its misses for each row of `u`."""
+        """Each mode's margins in the runs with a value, and its misses for each row of `u`."""
         true, unseen = self.balanced.margins(self.x, self.responses), self._unseen[self._valued]
         misses = np.zeros((len(true), len(self.u)))
         misses[:, np.flatnonzero(self.has_value)] = np.where(

@@ -10,6 +10,7 @@ import numpy as np
 from surrel._util.arrays import Floats
 from surrel.surrogates.kriging.columns import Columns
 from surrel.surrogates.kriging.limit_point import approximant
+from surrel.surrogates.kriging.resonance import MOST_VARIABLES, Resonance
 from surrel.surrogates.kriging.trend_process import JACKKNIFE_WEIGHTS
 from surrel.surrogates.kriging.tuning import Tuner
 from surrel.surrogates.protocol import Fitted, Observations
@@ -31,12 +32,18 @@ class _Fitted:
 
 
 class TransformedKriging:
-    def __init__(self, inputs: Inputs) -> None:
+    """Given `rng`, it also seeks a resonance."""
+
+    def __init__(self, inputs: Inputs, rng: np.random.Generator | None = None) -> None:
         self._tuner = Tuner(inputs)
+        seeks = rng and inputs.dimension <= MOST_VARIABLES
+        self._resonance = Resonance(inputs, rng) if rng and seeks else None
 
     def fit(self, observations: Observations) -> Fitted:
         y = observations.y[:, None]
         tuning = self._tuner.tune(observations, y)
+        if self._resonance and (resonant := self._resonance.fit(observations, tuning)):
+            return resonant
         if observations.may_collapse:
             return approximant(tuning, observations)
         return _Fitted(Columns(tuning, y))
