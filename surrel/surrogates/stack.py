@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from surrel._util.arrays import Floats
-from surrel._util.threads import thread_map
+from surrel._util.threads import Ahead
 from surrel.surrogates.law import Law
 from surrel.surrogates.protocol import Fitted, Learner, Observations, Symbolic
 
@@ -77,11 +77,13 @@ class Stack:
 
     def fit(self, observations: Observations) -> Stacked:
         weights = self._weights(observations)
-        parts = thread_map(
-            lambda i: self.learners[i].fit(replace(observations, influence=float(weights[i]))),
-            range(len(weights)),
-            self._threads,
-        )
+        jobs = [
+            partial(learner.fit, replace(observations, influence=float(weight)))
+            for learner, weight in zip(self.learners, weights, strict=True)
+        ]
+        # Only the first leaves the interpreter free, so the others would get in each other's way.
+        others = Ahead(lambda rest: [job() for job in rest], [jobs[1:]], self._threads)
+        parts = [jobs[0](), *others.outcomes()[0]]
         misses = np.abs(parts[0].mean_prediction(observations.x) - observations.y)
         exact = isinstance(parts[0], Law) or misses.max() <= _EXACT * np.std(observations.y)
         if exact and parts[0].symbolic:
