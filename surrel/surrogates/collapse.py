@@ -18,6 +18,7 @@ from surrel.sampling.importance import resample
 from surrel.surrogates.protocol import Fitted, Symbolic, Unrivalled
 from surrel.surrogates.scaling import Standardiser
 
+_DRAWS = 200  # from the posterior; the first are the members
 _MEMBERS, _WAVES, _SWEEPS, _DAMPING = 20, 32, 18, 0.7
 # Prior sizes of the terms in the responses, in the inputs that move those, in any input, and of the
 # curved terms. The runs choose among these.
@@ -88,7 +89,7 @@ class WithCollapse:
     smooth: Fitted
     evaluate: Callable[[Floats], tuple[Floats, Floats]]  # g, and the responses (k, n)
     features: _Features
-    weights: Floats  # (features, 1 + members), on the scale of g
+    weights: Floats  # (features, 1 + draws), on the scale of g
     reach: float  # the most that a member moves the boundary, in g
     distil: Callable[[Callable[[Floats], Floats]], Symbolic | None]
 
@@ -112,10 +113,14 @@ class WithCollapse:
 
     def fields(self, x: Floats) -> Floats:
         smooth = self.smooth.fields(x)
-        mean, *members = (self.features(x, self.evaluate(x)[1]) @ self.weights).T
-        # A region of collapse that no run has come near is left to the exploration runs.
-        moved = np.clip(members, mean - self.reach, mean + self.reach)
+        mean, moved = np.split(self.boundaries(x, _MEMBERS), [1])
         return np.vstack([np.minimum(smooth, mean), np.minimum(smooth[0], moved)])
+
+    def boundaries(self, x: Floats, draws: int = _DRAWS) -> Floats:
+        """The margin against collapse, and then so many draws of it."""
+        rows = (self.features(x, self.evaluate(x)[1]) @ self.weights[:, : 1 + draws]).T
+        # A region of collapse that no run has come near is left to the exploration runs.
+        return np.clip(rows, rows[0] - self.reach, rows[0] + self.reach)
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,7 +170,7 @@ class CollapseClassifier:
         columns = [shares @ [unit * fit.mean for unit, fit in zip(units, fits, strict=True)]]
         # The same draws at every step, in opposite pairs, keep the spread from jumping about.
         rng = np.random.default_rng(self._seed)
-        for k in resample(shares, _MEMBERS // 2, rng):
+        for k in np.r_[resample(shares, _MEMBERS // 2, rng), resample(shares, _DRAWS // 2, rng)]:
             step = fits[k].root @ rng.standard_normal(design.shape[1])
             columns += [units[k] * (fits[k].mean + sign * step) for sign in (1.0, -1.0)]
         return features, np.array(columns).T

@@ -157,7 +157,7 @@ class Loop:
         runs.set_aside(contradicting & ~runs.has_value)
         exploration.idle_variables = int(estimate.idle.sum())
         far_point = exploration.next_point(estimate, runs, task.rng)
-        jumps, half_width, disagreement = Jumps(), math.inf, 1.0
+        jumps, half_width, disagreement, collapse = Jumps(), math.inf, 1.0, 0.0
         if not estimate.has_surface:
             half_width = far_point().hidden if (runs.g <= 0.0).all() else math.inf
         elif not contradicting[runs.has_value].any():
@@ -172,12 +172,13 @@ class Loop:
                 jumps.half_width * task.loop.jump_factor,
             )
             disagreement = errors.members / max(errors.mean, LEAST_UNCERTAINTY * task.tolerance)
+            collapse = (errors.collapse / (errors.half_width + 1e-300)) ** 2
             estimate.correction = self._error_model.correction(estimate)
         half_width = widened(half_width, task.tolerance)
         self._half_widths.append(half_width)
         unknown = runs.failed().unknown(estimate, task.rng)
         gap = exploration.gap(estimate, runs, task.rng) if estimate.has_surface else None
-        leads = Leads(far_point, gap, jumps, disagreement, half_width)
+        leads = Leads(far_point, gap, jumps, disagreement, half_width, collapse)
         review = _Review(estimate, unknown, leads, half_width)
         settled = self._would_converge(replace(review, unknown=Unknown()))
         self._settled_steps = self._settled_steps + 1 if settled else 0

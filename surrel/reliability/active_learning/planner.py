@@ -13,7 +13,12 @@ import numpy as np
 from surrel._util.arrays import Floats
 from surrel.models.system import System
 from surrel.reliability.active_learning import learning_functions
-from surrel.reliability.active_learning.checks import collapse_point, deep_point, short_of_collapse
+from surrel.reliability.active_learning.checks import (
+    boundary_point,
+    collapse_point,
+    deep_point,
+    short_of_collapse,
+)
 from surrel.reliability.active_learning.exploration import (
     EXACT,
     Exploration,
@@ -35,6 +40,7 @@ class Purpose(Enum):
     EXPLORATION = auto()
     GAP = auto()
     JUMP = auto()
+    BOUNDARY = auto()  # of collapse
     MODE = auto()
     MINOR_MODE = auto()  # one that few runs have reached
     UNSEEN_MODE = auto()  # one that has governed a run, but failed none
@@ -67,6 +73,7 @@ class Leads:
     jumps: Jumps
     disagreement: float  # the members' part of the interval, over the mean error's
     half_width: float  # of log Pf
+    collapse: float = 0.0  # the boundary's share of its square
     check: Planned | None = None  # a run that must be made before stopping
     probes: tuple[Floats, ...] = ()
 
@@ -91,7 +98,7 @@ class Planner:
         self.exploration = Exploration(task.inputs.dimension, settings)
         self.purposes: list[Purpose] = []
         self._modes, self._last_error = TouchedModes(), 1.0
-        self._steps_back = 0.0
+        self._steps_back = self._owed_to_boundary = 0.0
         self._passed: Counter[Purpose] = Counter()  # in a row
 
     def open_check(
@@ -156,6 +163,7 @@ class Planner:
                 else leads.jumps,
                 leads.disagreement,
                 leads.half_width,
+                leads.collapse,
                 self.open_check(estimate, runs, batch) if leads.check else None,
                 leads.probes[purpose is Purpose.PROBE :],
             )
@@ -190,6 +198,11 @@ class Planner:
             return Planned(leads.gap, Purpose.GAP)
         if jumps.point is not None and jumps.half_width > 0.5 * task.tolerance and step % 2:
             return Planned(jumps.point, Purpose.JUMP)
+        self._owed_to_boundary += leads.collapse
+        if self._owed_to_boundary >= 1.0:
+            self._owed_to_boundary -= 1.0
+            if (point := boundary_point(estimate, runs, task.rng)) is not None:
+                return Planned(point, Purpose.BOUNDARY)
         if self._is_time_to_go_wide(purposes):
             return Planned(learning_functions.wide_point(estimate, runs, task.rng), Purpose.WIDE)
         count = sum(purpose in ON_SURFACE for purpose in purposes)

@@ -53,6 +53,7 @@ class Errors(NamedTuple):
     members: float
     noise: float  # the part of that mean which no better fit would remove
     convexity: float
+    collapse: float  # from the classifier's members
 
     @property
     def half_width(self) -> float:
@@ -61,7 +62,7 @@ class Errors(NamedTuple):
     @property
     def on_saved(self) -> float:
         """A saved formula's runs were not placed for this limit state, so nothing cancels."""
-        return math.hypot(self.mean, self.members, 2.0 * self.convexity)
+        return math.hypot(self.mean, self.members, self.collapse, 2.0 * self.convexity)
 
 
 class ErrorModel:
@@ -174,11 +175,13 @@ def errors_of(
     # Noise raises the true Pf by scatter^2 / 2. The scatter of an overfitted surrogate does not.
     convexity = min(0.25 * scatter**2, scatter) * max(1.0, min(scatter, 2.0))
     averaged = share / math.sqrt(max(runs_on_surface, 1.0))
+    members, collapse = _members_bounds(estimate, settings)
     return Errors(
         settings.bias_factor * averaged * scatter,
-        _members_bound(estimate, settings),
+        members,
         settings.noise_factor * averaged * estimate.sensitivity * residual,
         share * convexity,
+        collapse,
     )
 
 
@@ -199,8 +202,8 @@ def sampling_cov(half_width: float, tolerance: float) -> float:
     return max(SAMPLING_SHARE * tolerance, 0.1 * min(half_width, 0.3))
 
 
-def _members_bound(estimate: SurrogateEstimate, settings: LoopSettings) -> float:
-    """From the members' spread of log Pf.
+def _members_bounds(estimate: SurrogateEstimate, settings: LoopSettings) -> tuple[float, float]:
+    """From the spread of log Pf over the responses' members, and over the classifier's.
 
     A failure region that one member alone sees is nearly always a flaw of that member. No miss
     can be measured on the boundary of collapse, so its members have to give the whole bound.
@@ -210,7 +213,7 @@ def _members_bound(estimate: SurrogateEstimate, settings: LoopSettings) -> float
     *others, highest = np.sort(smooth)
     rest = math.hypot(*others)
     spread = math.hypot(rest, min(highest, settings.most_dissent * rest) if rest else highest)
-    return math.hypot(settings.spread_factor * spread, *settings.collapse_factor * boundary)
+    return settings.spread_factor * spread, settings.collapse_factor * math.hypot(*boundary)
 
 
 def _log_ratios(estimate: SurrogateEstimate) -> Floats:
