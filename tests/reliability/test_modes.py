@@ -9,6 +9,7 @@ from scipy.stats import norm
 import surrel
 from surrel.reliability.active_learning.exploration import Exploration, exploration_point
 from surrel.reliability.active_learning.learning_functions import (
+    boundary_point,
     surface_sample,
     typical_point,
     wide_point,
@@ -23,6 +24,7 @@ from surrel.reliability.surrogate_pf.error_model import ErrorModel
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.failed_runs import FailedRuns
 from surrel.reliability.surrogate_pf.jumps import Jumps
+from surrel.reliability.surrogate_pf.known_failures import known_failures
 from surrel.reliability.surrogate_pf.training_runs import modes_in_one_number
 from surrel.surrogates.collapse import WithCollapse
 from surrel.surrogates.envelope.learner import ResponseEnvelope
@@ -80,7 +82,7 @@ def test_exact_runs_in_one_mode_do_not_vouch_for_another():
 def test_a_far_failure_is_followed_to_its_design_point_until_runs_confirm_it():
     estimate, modes, rng = two_modes(5.0), TouchedModes(), np.random.default_rng(0)
     u = [[0.0, 0.0, 0.0], [-2.0, 6.0, 3.0]]
-    for miss in (0.9, 0.01, 0.01, 0.01):  # the first miss asks for one more good run
+    for miss in (0.9, 0.05, 0.05, 0.05):  # the first miss asks for one more good run
         point = modes.unconfirmed(estimate, runs_at(estimate, u), rng)
         assert point[1] == pytest.approx(5.0, abs=0.05)
         assert np.hypot(point[0], point[2]) < 2.0
@@ -89,14 +91,26 @@ def test_a_far_failure_is_followed_to_its_design_point_until_runs_confirm_it():
     assert modes.unconfirmed(estimate, runs_at(estimate, u), rng) is None
 
 
-@pytest.mark.parametrize(("kept_margin", "confirmed"), [(0.3, True), (2.0, False)])
-def test_a_run_that_feels_nothing_of_a_steep_mode_does_not_confirm_it(kept_margin, confirmed):
-    """The margin at the medians is 3. On this flank, both misses are under 0.1 deviations."""
-    estimate, modes, rng = two_modes(5.0, 30.0), TouchedModes(), np.random.default_rng(0)
+def test_a_miss_on_the_flank_of_a_resonance_is_the_distance_to_the_contour():
+    """The tangent at the limit state would make these 0.1 and 0.13."""
+    estimate = estimate_of(lambda x: 1.0 - 0.2 / np.hypot(3.2 - x[:, 0], 0.01))
+    u, levels = np.tile([3.0, 0.0, 0.0], (2, 1)), np.array([0.5, 0.8])
+    assert estimate.distance_to(u, levels) == pytest.approx([-0.2, -0.8], rel=0.1)
+
+
+def test_the_distance_to_a_plane_is_exact_near_and_far():
+    estimate, a = estimate_of(lambda x: 7.0 * (3.0 - x[:, 0])), np.array([-4, 2.9999, 3, 3.3, 9])
+    u = np.column_stack([a, a, -a])
+    assert estimate.distance_to(u, 0.0) == pytest.approx(3.0 - a, rel=1e-4)
+    assert np.isnan(estimate.distance_to(u, np.full(5, np.nan))).all()
+
+
+@pytest.mark.parametrize(("miss", "confirmed"), [(0.001, True), (0.1, False)])
+def test_one_run_confirms_a_mode_only_if_it_was_predicted_sharply(miss, confirmed):
+    estimate, modes, rng = two_modes(5.0), TouchedModes(), np.random.default_rng(0)
     u = [[0.0, 0.0, 0.0], [-2.0, 6.0, 3.0]]
-    for _ in range(2):
-        u.append(modes.unconfirmed(estimate, runs_at(estimate, u), rng))
-        modes.record(u[-1], kept_margin / 30.0, kept_margin)
+    u.append(modes.unconfirmed(estimate, runs_at(estimate, u), rng))
+    modes.record(u[-1], miss)
     assert (modes.unconfirmed(estimate, runs_at(estimate, u), rng) is None) == confirmed
 
 
@@ -211,17 +225,35 @@ def test_runs_try_the_limit_state_where_it_is_nearest_to_collapse():
     assert sum(b > 3.2 for _, b, _ in aside) > 1
 
 
-def test_runs_step_back_from_the_limit_state_while_they_collapse():
-    estimate, rng = estimate_of(lambda x: 3.0 - x[:, 0]), np.random.default_rng(0)
+def with_doubtful_boundary():
+    """Collapse begins between b = 2.4 and 3.6, beside a limit state at a = 3."""
+    smooth, starts = estimate_of(lambda x: 3.0 - x[:, 0]).fitted, np.linspace(2.4, 3.6, 200)
+    draws = np.r_[3.0, np.random.default_rng(0).permutation(starts)]
+    fitted = WithCollapse(
+        smooth,
+        lambda x: (smooth.mean_prediction(x), None),
+        lambda x, _: np.column_stack([np.ones(len(x)), x[:, 1]]),
+        np.vstack([draws, -np.ones(len(draws))]),
+        1.0,
+        None,
+    )
+    return SurrogateEstimate(fitted, INPUTS, 0)
+
+
+def test_a_run_for_the_boundary_of_collapse_halves_the_doubt_about_it():
+    estimate = with_doubtful_boundary()
+    assert boundary_point(estimate, runs_at(estimate, np.zeros((1, 3))))[1] == pytest.approx(
+        2.9, abs=0.15
+    )
+
+
+def test_each_source_of_error_gets_runs_by_its_share_of_the_variance():
+    estimate, rng = with_doubtful_boundary(), np.random.default_rng(0)
     planner, runs = planner_of_three_variables(rng), runs_at(estimate, np.zeros((1, 3)))
-    leads, tried = Leads(exploration_point(estimate, runs, rng), None, Jumps(), 0.0, np.inf), []
-    for _ in range(30):
-        (planned,) = planner.plan(estimate, runs, leads, False, 1)
-        planner.record(planned, 0.0, 0.0, 0.0, collapsed=planned.point[0] > 2.3)
-        tried += [planned.point[0]] * (planned.purpose is Purpose.TYPICAL)
-    assert tried[0] == pytest.approx(3.0, abs=0.25)
-    assert np.mean(tried[4:]) == pytest.approx(2.2, abs=0.2)
-    assert 0.1 < np.mean(np.array(tried[4:]) > 2.3) < 0.45
+    errors = {Purpose.TYPICAL: 0.2, Purpose.DISAGREEMENT: 0.1, Purpose.BOUNDARY: 0.2}
+    leads = Leads(None, None, Jumps(), errors)
+    made = [planner.plan(estimate, runs, leads, False, 1)[0].purpose for _ in range(9)]
+    assert [made.count(purpose) for purpose in errors] == [4, 1, 4]
 
 
 def test_a_mode_that_seems_negligible_gets_runs_until_it_is_predicted_well():
@@ -236,41 +268,6 @@ def test_a_mode_that_seems_negligible_gets_runs_until_it_is_predicted_well():
     assert next_after([]) is None
     assert next_after([-0.9])[1] == pytest.approx(4.6, abs=0.1)
     assert next_after([-0.9, 0.05, 0.02]) is None
-
-
-def test_a_doubtful_mode_gets_more_typical_runs_and_their_weights_keep_the_sample_fair():
-    def predict(x, rows):
-        moves = np.r_[0.0, 0.1, -0.1, 0.1, -0.1, 0.1][:rows, None]
-        return np.minimum(3.0 - x[:, 0], 3.0 - x[:, 1] + moves)
-
-    estimate, rng = SurrogateEstimate(Jackknife(predict), INPUTS, 0), np.random.default_rng(0)
-    u, weights = np.zeros((1, 3)), []
-    for _ in range(32):
-        choice = typical_point(estimate, runs_at(estimate, u), rng, by_mode=True)
-        u, weights = np.vstack([u, choice.point]), [*weights, 1.0 / choice.emphasis]
-    doubtful = u[1:, 1] > u[1:, 0]
-    assert doubtful.mean() > 0.75
-    # About four runs stand for the other half of the limit state, so one more moves this by 0.06.
-    assert np.average(doubtful, weights=weights) == pytest.approx(0.5, abs=0.15)
-
-
-@pytest.mark.parametrize(("informed", "first"), [(False, [0.5, 0.5]), (True, [0.0, 1.0])])
-def test_the_stack_soon_drops_a_learner_that_predicts_three_times_worse(informed, first):
-    rng = np.random.default_rng(0)
-
-    def learner(size):
-        def predict(x):
-            return x[:, 0] + size * np.sin(50.0 * size * x[:, 1])
-
-        fitted = SimpleNamespace(mean_prediction=predict, symbolic=None)
-        return SimpleNamespace(fit=lambda _: fitted)
-
-    good, poor = learner(0.1), learner(0.3)
-    stack = Stack([good], informed=[poor]) if informed else Stack([good, poor])
-    x = rng.standard_normal((40, 3))
-    fits = [stack.fit(Observations(x[:n], x[:n, 0], np.ones(n), x[:2])) for n in range(10, 41)]
-    assert fits[0].weights.tolist() == first
-    assert np.mean([fit.weights[0] for fit in fits[15:]]) > 0.9
 
 
 def test_an_exact_formula_that_came_late_is_tested_where_the_other_learners_dissent():
@@ -397,7 +394,7 @@ def test_typical_runs_in_many_variables_are_as_far_out_as_the_limit_state():
     estimate, rng = forty_variables(lambda x: 3.0 - x[:, 0]), np.random.default_rng(0)
     u = np.zeros((1, 40))
     for _ in range(15):
-        u = np.vstack([u, typical_point(estimate, runs_at(estimate, u), rng).point])
+        u = np.vstack([u, typical_point(estimate, runs_at(estimate, u), rng)])
     # Across the normal, a fair sample's squared radius is chi-square with 39 degrees of freedom.
     assert np.sum(u[1:, 1:] ** 2, axis=1).mean() == pytest.approx(39, abs=(2 * 39 / 15) ** 0.5)
 
@@ -423,41 +420,49 @@ def test_the_checks_in_one_number_are_counted(checks, is_many):
     assert (modes_in_one_number(trusted) >= 5, modes_in_one_number(outweighed)) == (is_many, 0)
 
 
-@pytest.mark.parametrize(
-    ("miss", "is_last", "is_tried"),
-    [(0.0, True, False), (0.01, False, False), (0.01, True, True), (1.5, False, True)],
-)
-def test_a_named_mode_that_never_governs_is_tried_unless_it_is_exact(miss, is_last, is_tried):
+def with_named_modes(sway):
     problem = surrel.Problem(
         dict.fromkeys("abc", surrel.normal(0, 1)),
         "min(3 - stress, 5 - sway)",
         responses=lambda a, b, c: {"stress": a, "sway": b},
     )
-    parts = [Jackknife(lambda x, rows, j=j: np.tile(x[:, j], (rows, 1))) for j in (0, 1)]
+    parts = [Jackknife(lambda x, n, f=f: np.tile(f(x), (n, 1))) for f in (lambda x: x[:, 0], sway)]
     balanced = Balanced(definition_of(problem).model, np.ones(2), np.ones(2))
-    estimate = SurrogateEstimate(Combined(balanced, parts), INPUTS, 0)
+    return SurrogateEstimate(Combined(balanced, parts), INPUTS, 0)
+
+
+@pytest.mark.parametrize(
+    ("miss", "is_last", "is_tried"),
+    [(0.0, True, False), (0.01, False, False), (0.01, True, True), (1.5, False, True)],
+)
+def test_a_named_mode_that_never_governs_is_tried_unless_it_is_exact(miss, is_last, is_tried):
+    estimate = with_named_modes(lambda x: x[:, 1])
     rng = np.random.default_rng(0)
     runs = runs_at(estimate, np.column_stack([np.full(16, 3.0), rng.standard_normal((16, 2))]))
-    runs.missed_margins = lambda: (np.outer([0.0, miss], np.ones(16)), np.array([3.0, 5.0]))
-    runs.x = runs.u
+    runs.missed_margins = lambda: np.multiply.outer([[3.0, 5.0], [0.0, miss]], np.ones(16))
     point = point_on_named_mode(estimate, runs, rng, is_last)
     assert (point is not None) == is_tried
     assert point is None or point[1] == pytest.approx(5.0, abs=0.1)
 
 
-@pytest.mark.parametrize(("miss", "may_stop"), [(0.05, True), (0.4, False)])
-def test_the_loop_does_not_stop_while_a_mode_with_many_runs_is_missed_widely(miss, may_stop):
-    estimate, rng = two_modes(3.3), np.random.default_rng(0)
-    u = rng.standard_normal((30, 3)).clip(-2, 2)
-    u[::2, 0], u[1::2, 1] = 3.0, 3.3
-    runs, misses = runs_at(estimate, u), np.tile([0.0, miss], 15)
-    assert minor_mode_point(estimate, runs, misses, rng) is None
-    assert (minor_mode_point(estimate, runs, misses, rng, is_last=True) is None) == may_stop
+def test_a_named_mode_with_many_runs_on_it_lets_the_loop_stop_however_it_bends():
+    """Far from its design point, a tangent plane of this mode passes close to the origin."""
+    estimate = with_named_modes(lambda x: x[:, 1] + 1.0 - 0.3 * x[:, 2] ** 2)
+    c, rng = np.linspace(-2.5, 2.5, 16), np.random.default_rng(0)
+    runs = runs_at(estimate, np.column_stack([0.0 * c, 4.01 + 0.3 * c**2, c]))
+    margins = estimate.fitted.margins(runs.u)
+    runs.missed_margins = lambda: (margins, np.outer([0.0, 0.4], np.ones(16)))
+    assert point_on_named_mode(estimate, runs, rng, is_last=True) is None
 
 
-def test_the_stack_keeps_its_weights_when_earlier_runs_turn_out_to_be_collapses():
-    fitted = SimpleNamespace(mean_prediction=lambda x: x[:, 0] + 0.1, symbolic=None)
-    stack = Stack([SimpleNamespace(fit=lambda _: fitted)] * 2)
-    x = np.random.default_rng(0).standard_normal((10, 3))
-    fits = [stack.fit(Observations(x[:n], x[:n, 0], np.ones(n), x[:2])) for n in (10, 8)]
-    assert fits[1].weights.tolist() == [0.5, 0.5]
+def test_the_sample_finds_a_thin_named_mode_that_the_levels_of_g_pass_by():
+    def sway(x):
+        return 0.02 / np.hypot(x[:, 1] - 2.5, 1e-3)
+
+    last, thin = with_named_modes(lambda x: x[:, 1]), with_named_modes(sway).fitted
+    runs, half = runs_at(last, np.zeros((1, 3))), (0.004**2 - 1e-3**2) ** 0.5
+    known = known_failures(thin, last, runs, np.random.default_rng(0))
+    assert np.sum(np.abs(known[:, 1] - 2.5) < half) >= 10
+    found = SurrogateEstimate(thin, INPUTS, 0, known_failures=known).precise(0.005, 1)
+    truth = norm.sf(3) + 2 * half * norm.pdf(2.5)
+    assert found.value == pytest.approx(truth, abs=4 * found.standard_error)

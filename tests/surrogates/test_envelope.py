@@ -113,3 +113,14 @@ def test_only_an_element_that_an_envelope_predicts_better_gets_one():
     members = blended.predict(new, members=True)
     assert members[0] == pytest.approx(blended.predict(new, members=False)[0])
     assert error(members[0, :, 0], deflection(new)) < 0.01
+
+
+def test_one_wild_left_out_error_does_not_hand_an_element_to_its_envelope():
+    x = points(40, 0)
+    y = np.sin(x[:, 2:3] / 15)
+    runs, envelopes = observed(x, y[:, 0]), ColumnEnvelopes(INPUTS, np.random.default_rng(0))
+    kriging = Columns(Tuner(INPUTS).tune(runs, y), y)
+    errors = kriging.left_out_errors()
+    errors[0] = 1e8  # as beside the pole of a negative power
+    kriging.left_out_errors = lambda: errors
+    assert envelopes.blended(kriging, runs, y, np.arange(1), np.ones(1)) is kriging

@@ -4,7 +4,7 @@ import numpy as np
 
 from surrel._util.arrays import Floats
 from surrel.reliability.active_learning.learning_functions import surface_sample
-from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate, typical_radius
+from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.training_runs import Runs
 from surrel.surrogates.collapse import WithCollapse
 
@@ -13,7 +13,6 @@ from surrel.surrogates.collapse import WithCollapse
 _DEEPER, _NEARER_COLLAPSE, _DEEP_CANDIDATES = 0.04, 0.02, 400
 # A test on the way to a collapse stops short by this share of how far it lies beyond beta.
 _SHORT_PER_BETA, _ALONG_RAY = 0.25, np.linspace(0.3, 1.0, 50)
-_LEAST_VARIANCE = 0.05
 
 
 def deep_point(estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator) -> Floats | None:
@@ -65,21 +64,3 @@ def short_of_collapse(
     if unbounded.max() <= 0.0:
         return collapse_point(estimate, runs, rng)
     return np.asarray(points[unbounded.argmax()])
-
-
-def boundary_point(
-    estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
-) -> Floats | None:
-    """The point whose standing or collapsing would lower the variance of Pf most."""
-    if not isinstance(fitted := estimate.fitted, WithCollapse):
-        return None
-    x = estimate.inputs.to_physical(estimate.u)
-    collapses = fitted.boundaries(x)[1:] <= 0.0
-    chance = collapses.mean(axis=0)
-    added = collapses @ (estimate.weights * (fitted.margins(x)[0] > 0.0))
-    added = np.log(estimate.pf + added - added.min())
-    gain = ((added - added.mean()) @ collapses) ** 2 / (chance * (1.0 - chance) + _LEAST_VARIANCE)
-    usual = typical_radius(x.shape[1], estimate.beta) + 0.7
-    gain *= np.exp(-np.maximum(np.linalg.norm(estimate.u, axis=1) - usual, 0.0))
-    gain *= runs.failed().allowed(estimate.u)
-    return np.asarray(estimate.u[gain.argmax()]) if gain.any() else None

@@ -29,7 +29,6 @@ from surrel.reliability.core.task import StepResult, Stop, Task
 from surrel.reliability.surrogate_pf.error_model import (
     LEAST_UNCERTAINTY,
     ErrorModel,
-    Errors,
     boundary_bound,
     interval,
     residual_level,
@@ -50,6 +49,7 @@ _SAMPLE_LIFE, _SMALL_CHANGE = 6, 0.2
 # A stalled run ends early if, judged by its best of so many steps, the rest of the budget would
 # still leave the interval this many times too wide.
 _HOPELESS_STEPS, _HOPELESS_FACTOR = 20, 5.0
+_WHILE_CONTRADICTED = dict.fromkeys((Purpose.TYPICAL, Purpose.DISAGREEMENT), math.inf)
 _ALL_COLLAPSED = (
     "The structure collapsed in every run, also near the median values. Check the model and the "
     "units."
@@ -157,28 +157,24 @@ class Loop:
         runs.set_aside(contradicting & ~runs.has_value)
         exploration.idle_variables = int(estimate.idle.sum())
         far_point = exploration.next_point(estimate, runs, task.rng)
-        jumps, half_width, disagreement, collapse = Jumps(), math.inf, 1.0, 0.0
-        if not estimate.has_surface:
-            half_width = far_point().hidden if (runs.g <= 0.0).all() else math.inf
-        elif not contradicting[runs.has_value].any():
+        jumps, parts = Jumps(), _WHILE_CONTRADICTED
+        if estimate.has_surface and not contradicting[runs.has_value].any():
             if self._has_jumps or not self._sample_age:
                 on_jumps = self._planner.purposes.count(Purpose.JUMP)
                 jumps = find_jumps(estimate, runs, on_jumps, task.rng)
                 self._has_jumps = jumps.point is not None
-            errors, on_boundary = self._errors(estimate)
-            half_width = math.hypot(
-                errors.half_width,
-                boundary_bound(estimate, on_boundary),
-                jumps.half_width * task.loop.jump_factor,
-            )
-            disagreement = errors.members / max(errors.mean, LEAST_UNCERTAINTY * task.tolerance)
-            collapse = (errors.collapse / (errors.half_width + 1e-300)) ** 2
+            parts = self._errors(estimate) | {
+                Purpose.JUMP: jumps.half_width * task.loop.jump_factor
+            }
             estimate.correction = self._error_model.correction(estimate)
+        half_width = math.hypot(*parts.values())
+        if not estimate.has_surface and (runs.g <= 0.0).all():
+            half_width = far_point().hidden
         half_width = widened(half_width, task.tolerance)
         self._half_widths.append(half_width)
         unknown = runs.failed().unknown(estimate, task.rng)
         gap = exploration.gap(estimate, runs, task.rng) if estimate.has_surface else None
-        leads = Leads(far_point, gap, jumps, disagreement, half_width, collapse)
+        leads = Leads(far_point, gap, jumps, parts)
         review = _Review(estimate, unknown, leads, half_width)
         settled = self._would_converge(replace(review, unknown=Unknown()))
         self._settled_steps = self._settled_steps + 1 if settled else 0
@@ -189,8 +185,8 @@ class Loop:
             return replace(review, leads=replace(leads, check=check))
         return review
 
-    def _errors(self, estimate: SurrogateEstimate) -> tuple[Errors, float]:
-        """And how many runs bracket the boundary of collapse."""
+    def _errors(self, estimate: SurrogateEstimate) -> dict[Purpose, float]:
+        """The parts of the half-width, by the kind of run that narrows each."""
         runs = self._runs
         near, collapse = estimate.on_surface(runs.u), estimate.collapse_governs(runs.u)
         self._error_model.check_modes(estimate, self._measured)
@@ -198,7 +194,12 @@ class Loop:
         errors = self._error_model.errors(estimate, float(near @ ~collapse), residual)
         on_boundary = near * collapse
         stood, collapsed = float(on_boundary @ runs.has_value), float(on_boundary @ ~runs.has_value)
-        return errors, 2.0 * min(stood, collapsed)
+        unbracketed = boundary_bound(estimate, 2.0 * min(stood, collapsed))
+        return {
+            Purpose.TYPICAL: math.hypot(errors.mean, errors.noise, errors.convexity),
+            Purpose.DISAGREEMENT: errors.members,
+            Purpose.BOUNDARY: math.hypot(errors.collapse, unbracketed),
+        }
 
     def _suffices(self, step: StepResult) -> bool:
         return step.within(self._task.tolerance) or self._task.sure_verdict(step) is not None
@@ -305,8 +306,5 @@ class Loop:
                 self._measured += [planned.point] if measured else []
                 by_disagreement = planned.purpose in BY_DISAGREEMENT
                 self._error_model.record(
-                    estimate,
-                    errors[i] / planned.emphasis,
-                    on_surface=measured,
-                    by_disagreement=by_disagreement,
+                    estimate, errors[i], on_surface=measured, by_disagreement=by_disagreement
                 )

@@ -17,6 +17,8 @@ _ITERATIONS, _LONGEST_STEP = 10, 1.0
 # A mode is confirmed by this many runs that were predicted well, this near to its limit state.
 # Each run that missed it asks for one more, up to the second number.
 _CONFIRMING_RUNS, _MOST_CONFIRMING_RUNS, _NEAR = 2, 5, 0.6
+# A miss below this is no luck, and counts as so many good ones.
+_SHARP, _SHARP_COUNTS = 0.01, 3
 # A run is on a mode if its normal has this cosine to that at the design point.
 _ALIGNED = 0.7
 # The miss that counts as good, in standard deviations, and its growth with the mode's excess beta.
@@ -56,7 +58,9 @@ class TouchedModes:
         on_mode = directions @ normals.T > _ALIGNED
         wanted = _CONFIRMING_RUNS + np.sum(on_mode & (np.abs(misses) > SURPRISE), axis=1)
         confirms = on_mode & (np.abs(misses) < good[:, None]) & (np.abs(distances) < _NEAR)
-        open_ = confirms.sum(axis=1) < np.minimum(wanted, _MOST_CONFIRMING_RUNS)
+        open_ = confirms @ np.where(np.abs(misses) < _SHARP, _SHARP_COUNTS, 1) < np.minimum(
+            wanted, _MOST_CONFIRMING_RUNS
+        )
         if not (open_ := open_ & runs.failed().allowed(points)).any():
             return None
         chosen = np.flatnonzero(open_)[betas[open_].argmin()]

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import NamedTuple
@@ -14,7 +14,6 @@ from surrel._util.arrays import Floats
 from surrel.models.system import System
 from surrel.reliability.active_learning import learning_functions
 from surrel.reliability.active_learning.checks import (
-    boundary_point,
     collapse_point,
     deep_point,
     short_of_collapse,
@@ -25,7 +24,10 @@ from surrel.reliability.active_learning.exploration import (
     ExplorationPoint,
     weakest_point,
 )
-from surrel.reliability.active_learning.learning_functions import point_of_disagreement
+from surrel.reliability.active_learning.learning_functions import (
+    boundary_point,
+    point_of_disagreement,
+)
 from surrel.reliability.active_learning.minor_modes import minor_mode_point, point_on_named_mode
 from surrel.reliability.active_learning.modes import GOOD, TouchedModes, towards_failure
 from surrel.reliability.core.task import Task
@@ -53,15 +55,13 @@ class Purpose(Enum):
 
 BY_DISAGREEMENT = Purpose.DISAGREEMENT, Purpose.LAST_DISAGREEMENT
 ON_SURFACE = Purpose.TYPICAL, *BY_DISAGREEMENT
+_BY_ERROR = Purpose.TYPICAL, Purpose.DISAGREEMENT, Purpose.BOUNDARY, Purpose.JUMP
 _RUNS_BEFORE_WIDE, _WIDE_PER_VARIABLE, _RUNS_BEFORE_MINOR = 4, 1.5, 8
-# A run that stands undoes this much of a step back, so about a quarter of the runs collapse.
-_STEP_FORWARD, _MOST_STEPS_BACK = 0.35, 5.0
 
 
 class Planned(NamedTuple):
     point: Floats
     purpose: Purpose
-    emphasis: float = 1.0  # its chance, over that in a fair sample of the limit state
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +71,7 @@ class Leads:
     exploration_point: Callable[[], ExplorationPoint]
     gap: Floats | None
     jumps: Jumps
-    disagreement: float  # the members' part of the interval, over the mean error's
-    half_width: float  # of log Pf
-    collapse: float = 0.0  # the boundary's share of its square
+    errors: Mapping[Purpose, float]  # the part of the interval that each kind of run narrows
     check: Planned | None = None  # a run that must be made before stopping
     probes: tuple[Floats, ...] = ()
 
@@ -98,7 +96,7 @@ class Planner:
         self.exploration = Exploration(task.inputs.dimension, settings)
         self.purposes: list[Purpose] = []
         self._modes, self._last_error = TouchedModes(), 1.0
-        self._steps_back = self._owed_to_boundary = 0.0
+        self._owed = dict.fromkeys(_BY_ERROR, 0.0)
         self._passed: Counter[Purpose] = Counter()  # in a row
 
     def open_check(
@@ -161,9 +159,7 @@ class Planner:
                 find_jumps(estimate, runs, on_jumps, task.rng)
                 if purpose is Purpose.JUMP
                 else leads.jumps,
-                leads.disagreement,
-                leads.half_width,
-                leads.collapse,
+                leads.errors,
                 self.open_check(estimate, runs, batch) if leads.check else None,
                 leads.probes[purpose is Purpose.PROBE :],
             )
@@ -177,7 +173,7 @@ class Planner:
         purposes: list[Purpose],
         explore_now: bool,
     ) -> Planned:
-        task, step, jumps = self._task, len(purposes) + 1, leads.jumps
+        task, step = self._task, len(purposes) + 1
         if exploration.follow_up is not None:
             return Planned(exploration.follow_up, Purpose.EXPLORATION)
         if estimate.pf == 0.0 and step % 2:
@@ -196,13 +192,6 @@ class Planner:
             )
         if time_to_explore and leads.gap is not None:
             return Planned(leads.gap, Purpose.GAP)
-        if jumps.point is not None and jumps.half_width > 0.5 * task.tolerance and step % 2:
-            return Planned(jumps.point, Purpose.JUMP)
-        self._owed_to_boundary += leads.collapse
-        if self._owed_to_boundary >= 1.0:
-            self._owed_to_boundary -= 1.0
-            if (point := boundary_point(estimate, runs, task.rng)) is not None:
-                return Planned(point, Purpose.BOUNDARY)
         if self._is_time_to_go_wide(purposes):
             return Planned(learning_functions.wide_point(estimate, runs, task.rng), Purpose.WIDE)
         count = sum(purpose in ON_SURFACE for purpose in purposes)
@@ -212,23 +201,23 @@ class Planner:
             and (minor := self._on_minor_mode(estimate, runs, task.rng, is_last=False)) is not None
         ):
             return Planned(minor, Purpose.MINOR_MODE)
-        turn = count % task.loop.disagreement_every == 1
-        # Where only the members keep the interval open, the two kinds of run swap their shares.
-        turn ^= leads.disagreement > task.loop.disagreement_rules_over
-        disagree = turn and leads.disagreement > task.loop.disagreement_over
-        choice = self._choose_on_surface(estimate, runs, task.rng, disagree)
-        purpose = Purpose.DISAGREEMENT if choice.by_disagreement else Purpose.TYPICAL
-        return Planned(self._backed_off(choice.point, estimate, leads), purpose, choice.emphasis)
+        return self._on_limit_state(estimate, runs, leads)
 
-    def _backed_off(self, u: Floats, estimate: SurrogateEstimate, leads: Leads) -> Floats:
-        """A run that stands near collapse tells far more than one that collapses.
-
-        So the runs step to the safe side after each collapse, as in an up-and-down test.
-        """
-        if not self._steps_back:
-            return u
-        step = self._settings.back_off * min(leads.half_width, 1.0) / max(estimate.sensitivity, 1.0)
-        return np.asarray(u - self._steps_back * step * estimate.linearised(u[None])[1][0])
+    def _on_limit_state(self, estimate: SurrogateEstimate, runs: Runs, leads: Leads) -> Planned:
+        """Each source of error gets runs by its share of the interval's variance."""
+        squares = np.minimum([leads.errors.get(purpose, 0.0) for purpose in _BY_ERROR], 1e9) ** 2
+        for purpose, square in zip(_BY_ERROR, squares.tolist(), strict=True):
+            self._owed[purpose] += square / (squares.sum() + 1e-300)
+        purpose, rng = max(self._owed, key=self._owed.__getitem__), self._task.rng
+        self._owed[purpose] -= sum(self._owed.values())
+        if purpose is Purpose.JUMP and leads.jumps.point is not None:
+            return Planned(leads.jumps.point, purpose)
+        if purpose is Purpose.BOUNDARY and (u := boundary_point(estimate, runs)) is not None:
+            return Planned(u, purpose)
+        choice = self._choose_on_surface(estimate, runs, rng, purpose is Purpose.DISAGREEMENT)
+        return Planned(
+            choice.point, Purpose.DISAGREEMENT if choice.by_disagreement else Purpose.TYPICAL
+        )
 
     def _on_minor_mode(
         self,
@@ -261,9 +250,6 @@ class Planner:
         """`error` is the miss in standard deviations. It and g are NaN for a failed run."""
         self.purposes.append(planned.purpose)
         self._last_error = error
-        if planned.purpose in ON_SURFACE:
-            change = 1.0 if collapsed else -_STEP_FORWARD
-            self._steps_back = min(max(self._steps_back + change, 0.0), _MOST_STEPS_BACK)
         refuted = {Purpose.DEEP: g > 0.0, Purpose.COLLAPSE: collapsed}.get(
             planned.purpose, abs(error) > GOOD
         )

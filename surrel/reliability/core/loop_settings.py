@@ -19,16 +19,6 @@ class LoopSettings:
     learn_elements: bool = True
     # `mggp` also fits envelopes of load effects, to g as one number and to an array's elements.
     fit_envelopes: bool = True
-    # One run in so many on the limit state goes where the members disagree most.
-    disagreement_every: int = 4
-    # It does so only while their spread is over this share of the mean error's bound.
-    disagreement_over: float = 0.45
-    # Over this multiple, all the other runs go there instead.
-    disagreement_rules_over: float = 2.5
-    # A mode's share of the typical runs also goes by the members' spread over it.
-    allocate_by_mode: bool = True
-    # After a collapse, the runs step to the safe side by this multiple of the interval's width.
-    back_off: float = 1.0
     # The Metropolis chains adapt their proposals.
     adapt_chains: bool = True
     # One run in so many explores. Convergence needs up to so many of them without a surprise.
@@ -65,5 +55,3 @@ class LoopSettings:
     noise_factor: float = 2.1
     collapse_factor: float = 1.9
     jump_factor: float = 1.0
-    # The member with the highest Pf counts for at most this multiple of all the others.
-    most_dissent: float = 1.5

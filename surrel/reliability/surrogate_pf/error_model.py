@@ -41,7 +41,7 @@ _UNMEASURED = 0.5
 _BOUNDARY_ERROR = 0.45
 # Log Pf rises by this share of the errors' squared effect, where pure noise would give a half, and
 # by this multiple of the rise among the boundary's members, which lie too close together.
-_CONVEXITY, _BOUNDARY_RISE, _LARGEST_CORRECTION = 0.25, 2.5, 0.1
+_CONVEXITY, _BOUNDARY_RISE, _LARGEST_CORRECTION = 0.25, 1.5, 0.1
 # Learning has stalled if the later half of the errors keeps this share of the earlier half's size.
 _STALL_SHARE, _STALL_WINDOW, _LEAST_STALL_WINDOW = 0.7, 80, 16
 
@@ -205,15 +205,13 @@ def sampling_cov(half_width: float, tolerance: float) -> float:
 def _members_bounds(estimate: SurrogateEstimate, settings: LoopSettings) -> tuple[float, float]:
     """From the spread of log Pf over the responses' members, and over the classifier's.
 
-    A failure region that one member alone sees is nearly always a flaw of that member. No miss
-    can be measured on the boundary of collapse, so its members have to give the whole bound.
+    No miss can be measured on the boundary of collapse, so there they have to give the whole bound.
     """
     weighted = np.sqrt(estimate.fitted.member_weights) * _log_ratios(estimate)
     smooth, boundary = np.split(weighted, [_smooth_members(estimate)])
-    *others, highest = np.sort(smooth)
-    rest = math.hypot(*others)
-    spread = math.hypot(rest, min(highest, settings.most_dissent * rest) if rest else highest)
-    return settings.spread_factor * spread, settings.collapse_factor * math.hypot(*boundary)
+    return settings.spread_factor * math.hypot(*smooth), settings.collapse_factor * math.hypot(
+        *boundary
+    )
 
 
 def _log_ratios(estimate: SurrogateEstimate) -> Floats:

@@ -1,8 +1,8 @@
 """The dynamic amplification factor that best explains a positive response.
 
 A = 1 / sqrt((1 - r)^2 + 4 zeta^2 r), where r is the squared ratio of the frequencies. Both r and
-the damping zeta are close to power laws of the inputs. Runs far from a resonance already show how
-the response bends towards it, and so place a peak that none of them has touched.
+the damping zeta are close to power laws of the inputs. Runs beside a resonance show how the
+response bends towards it, and so place a peak that none of them has touched.
 """
 
 import math

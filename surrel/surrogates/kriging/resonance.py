@@ -14,8 +14,8 @@ from surrel.surrogates.protocol import Observations
 from surrel.variables.inputs import Inputs
 
 MOST_VARIABLES = 30
-# A resonance must raise the log evidence by this, and log A must vary by this over the runs.
-_LEAST_GAIN, _LEAST_RANGE = 8.0, 0.4
+# A resonance must raise the log evidence by this, and log A depart by this from a power law.
+_LEAST_GAIN, _LEAST_BEND = 8.0, 0.1
 # A search has so many fresh starts. If it finds nothing, the runs must first grow by this factor.
 _STARTS, _GROWTH = 4, 1.15
 
@@ -58,8 +58,10 @@ class Resonance:
             return None
         self._search_at = _GROWTH * len(y)
         found = self._searched(observations)
-        logs = log_factor(found.parameters, self._amplification.terms(x))[0]
-        if not (found.gain > 0.0 and np.ptp(logs) > _LEAST_RANGE):
+        terms = self._amplification.terms(x)
+        logs = log_factor(found.parameters, terms)[0]
+        bend = logs - terms[1] @ np.linalg.lstsq(terms[1], logs, rcond=None)[0]
+        if not (found.gain > 0.0 and np.ptp(bend) > _LEAST_BEND):
             return None
         rest = y / np.exp(logs)
         tuning = self._tuner.tune(replace(observations, y=rest), rest[:, None])

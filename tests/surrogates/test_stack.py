@@ -1,0 +1,50 @@
+"""The stack follows the learner that predicts new runs best."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from surrel.surrogates.protocol import Observations
+from surrel.surrogates.stack import Stack
+
+
+@pytest.mark.parametrize(("informed", "first"), [(False, [0.5, 0.5]), (True, [0.0, 1.0])])
+def test_the_stack_soon_drops_a_learner_that_predicts_three_times_worse(informed, first):
+    rng = np.random.default_rng(0)
+
+    def learner(size):
+        def predict(x):
+            return x[:, 0] + size * np.sin(50.0 * size * x[:, 1])
+
+        fitted = SimpleNamespace(mean_prediction=predict, symbolic=None)
+        return SimpleNamespace(fit=lambda _: fitted)
+
+    good, poor = learner(0.1), learner(0.3)
+    stack = Stack([good], informed=[poor]) if informed else Stack([good, poor])
+    x = rng.standard_normal((40, 3))
+    fits = [stack.fit(Observations(x[:n], x[:n, 0], np.ones(n), x[:2])) for n in range(10, 41)]
+    assert fits[0].weights.tolist() == first
+    assert np.mean([fit.weights[0] for fit in fits[15:]]) > 0.9
+
+
+def test_a_learner_that_suddenly_predicts_far_better_takes_over_within_five_runs():
+    def learner(error_after):
+        def fit(runs):
+            error = error_after(len(runs.y))
+            return SimpleNamespace(mean_prediction=lambda x: x[:, 0] + error, symbolic=None)
+
+        return SimpleNamespace(fit=fit)
+
+    stack = Stack([learner(lambda n: 0.1), learner(lambda n: 0.2 if n < 40 else 0.001)])
+    x = np.random.default_rng(0).standard_normal((46, 3))
+    fits = {n: stack.fit(Observations(x[:n], x[:n, 0], np.ones(n), x[:2])) for n in range(10, 47)}
+    assert (fits[40].weights.tolist(), fits[46].weights.tolist()) == ([1.0, 0.0], [0.0, 1.0])
+
+
+def test_the_stack_keeps_its_weights_when_earlier_runs_turn_out_to_be_collapses():
+    fitted = SimpleNamespace(mean_prediction=lambda x: x[:, 0] + 0.1, symbolic=None)
+    stack = Stack([SimpleNamespace(fit=lambda _: fitted)] * 2)
+    x = np.random.default_rng(0).standard_normal((10, 3))
+    fits = [stack.fit(Observations(x[:n], x[:n, 0], np.ones(n), x[:2])) for n in (10, 8)]
+    assert fits[1].weights.tolist() == [0.5, 0.5]
