@@ -55,3 +55,5 @@ class LoopSettings:
     noise_factor: float = 2.1
     collapse_factor: float = 1.9
     jump_factor: float = 1.0
+    # The member with the highest Pf counts for at most this multiple of all the others.
+    most_dissent: float = 1.5

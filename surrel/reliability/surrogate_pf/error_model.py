@@ -205,13 +205,15 @@ def sampling_cov(half_width: float, tolerance: float) -> float:
 def _members_bounds(estimate: SurrogateEstimate, settings: LoopSettings) -> tuple[float, float]:
     """From the spread of log Pf over the responses' members, and over the classifier's.
 
-    No miss can be measured on the boundary of collapse, so there they have to give the whole bound.
+    A failure region that one member alone sees is nearly always a flaw of that member. No miss
+    can be measured on the boundary of collapse, so its members have to give the whole bound.
     """
     weighted = np.sqrt(estimate.fitted.member_weights) * _log_ratios(estimate)
     smooth, boundary = np.split(weighted, [_smooth_members(estimate)])
-    return settings.spread_factor * math.hypot(*smooth), settings.collapse_factor * math.hypot(
-        *boundary
-    )
+    *others, highest = np.sort(smooth)
+    rest = math.hypot(*others)
+    spread = math.hypot(rest, min(highest, settings.most_dissent * rest) if rest else highest)
+    return settings.spread_factor * spread, settings.collapse_factor * math.hypot(*boundary)
 
 
 def _log_ratios(estimate: SurrogateEstimate) -> Floats:

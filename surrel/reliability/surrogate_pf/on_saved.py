@@ -29,7 +29,7 @@ from surrel.surrogates.portable import basis_of
 # Pf is an extrapolation once this share of it lies beyond the runs.
 MOST_OUTSIDE = 0.2
 # A saved formula has few rivals, so their spread counts for more than in the loop.
-_SETTINGS = LoopSettings(bias_factor=1.2, spread_factor=2.0)
+_SETTINGS = LoopSettings(bias_factor=1.2, spread_factor=2.0, most_dissent=math.inf)
 _MORE_RUNS = "Add runs there: 'surrel run --table' starts from a table, and chooses them."
 
 

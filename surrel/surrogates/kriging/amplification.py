@@ -17,14 +17,17 @@ from surrel.surrogates.protocol import Observations
 from surrel.surrogates.scaling import Standardiser
 from surrel.variables.inputs import Inputs
 
-# The priors of r and zeta at the medians, and the spreads of their exponents and of r's curvatures.
-_RATIO, _DAMPING, _EXPONENT, _DAMPING_EXPONENT, _CURVATURE = 0.5, 0.02, 1.2, 0.5, 0.1
+# The priors of r and zeta at the medians, and the spreads of their exponents.
+_RATIO, _DAMPING, _EXPONENT, _DAMPING_EXPONENT = 0.5, 0.02, 1.2, 0.5
+# Springs in series and added masses bend log r by about this times the products of its terms.
+_CURVATURE, _MOST_VARIABLES_FOR_PAIRS = 0.5, 12
 _SIGNED_COV = 0.1  # an input that changes its sign acts as if it had this
 # What the factor leaves is a power law, and a smooth part that is e to one of these times smaller.
 _TRENDS, _RATE, _NOISE = (1.5, -1.0, 4.0, 7.0), 0.3, -9.0
 _ROUNDS, _STEPS, _RETRIES = 5, 6, 5
 # A search starts with so much of the response's own exponents in r, and log r so far below zero.
 _SHARES, _GAPS = (0.4, 0.7, 1.0), (0.03, 0.08, 0.15, 0.4)
+_SIDES, _SCATTER = (-0.5, 1.0, 1.0), 0.3
 
 
 class Amplification:
@@ -33,28 +36,48 @@ class Amplification:
     def __init__(self, inputs: Inputs) -> None:
         scale, positive = Standardiser.of(inputs), inputs.box(4.0)[0] > 0.0
         self.logs = InputScale(scale, positive, np.zeros(inputs.dimension))
-        self.cov = cov = np.where(positive, scale.spread / (scale.centre + ~positive), _SIGNED_COV)
-        self._by_ratio = np.r_[1.0, _EXPONENT * cov, _CURVATURE * cov**2]
-        self._by_damping = np.r_[1.0, _DAMPING_EXPONENT * cov]
-
-    def terms(self, x: Floats) -> tuple[Floats, Floats]:
-        """Those of log r, and those of log zeta."""
-        linear = np.column_stack([np.ones(len(x)), self.logs(x)])
-        return np.hstack([linear, linear[:, 1:] ** 2]) * self._by_ratio, linear * self._by_damping
+        self.cov = np.where(positive, scale.spread / (scale.centre + ~positive), _SIGNED_COV)
+        d = inputs.dimension
+        self._pairs = np.triu_indices(d) if d <= _MOST_VARIABLES_FOR_PAIRS else (np.arange(d),) * 2
 
     def parameters(self, log_ratio: float, slopes: Floats) -> Floats:
         """For this log r at the medians, and these slopes of it."""
-        first = np.r_[log_ratio - math.log(_RATIO), slopes, 0.0 * slopes] / self._by_ratio
-        return np.r_[first, np.zeros(len(self._by_damping))]
+        rest = np.zeros(1 + len(slopes) + len(self._pairs[0]))
+        return np.r_[log_ratio - math.log(_RATIO), slopes / (_EXPONENT * self.cov), rest]
 
+    def _parts(self, parameters: Floats, z: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """r, 4 zeta^2 r, the terms of log r, and its slopes by those less 1."""
+        d = len(self.cov)
+        of_ratio, of_damping = parameters[: d + 1], parameters[d + 1 : 2 * d + 2]
+        terms, bends = z * (_EXPONENT * self.cov * of_ratio[1:]), np.zeros((d, d))
+        bends[self._pairs] = _CURVATURE * parameters[2 * d + 2 :]
+        bent = terms @ (bends + bends.T)
+        log_ratio = of_ratio[0] + np.einsum("ij,ij->i", terms, 1.0 + 0.5 * bent)
+        log_damping = of_damping[0] + z @ (_DAMPING_EXPONENT * self.cov * of_damping[1:])
+        ratio = _RATIO * np.exp(np.clip(log_ratio, -30.0, 10.0))
+        damping = _DAMPING * np.exp(np.clip(log_damping, -10.0, 5.0))
+        return ratio, 4.0 * damping**2 * ratio, terms, bent
 
-def log_factor(parameters: Floats, terms: tuple[Floats, Floats]) -> tuple[Floats, Floats, Floats]:
-    """log A, and its derivatives by log r and by log zeta. `parameters` may have columns."""
-    of_ratio, of_damping = np.split(parameters, [terms[0].shape[1]])
-    ratio = _RATIO * np.exp(np.clip(terms[0] @ of_ratio, -30.0, 10.0))
-    damped = ratio * (2.0 * _DAMPING * np.exp(np.clip(terms[1] @ of_damping, -10.0, 5.0))) ** 2
-    square = (1.0 - ratio) ** 2 + damped
-    return -0.5 * np.log(square), (ratio * (1.0 - ratio) - 0.5 * damped) / square, -damped / square
+    def log_factor(self, parameters: Floats, z: Floats) -> Floats:
+        """At the points whose `logs` are z."""
+        ratio, damped = self._parts(parameters, z)[:2]
+        return np.asarray(-0.5 * np.log((1.0 - ratio) ** 2 + damped))
+
+    def slopes(self, parameters: Floats, z: Floats) -> Floats:
+        """Of `log_factor`, by the parameters."""
+        ratio, damped, terms, bent = self._parts(parameters, z)
+        square, (i, j) = (1.0 - ratio) ** 2 + damped, self._pairs
+        by_ratio = ((ratio * (1.0 - ratio) - 0.5 * damped) / square)[:, None]
+        by_damping = (-damped / square)[:, None]
+        return np.hstack(
+            [
+                by_ratio,
+                by_ratio * z * (_EXPONENT * self.cov) * (1.0 + bent),
+                by_damping,
+                by_damping * z * (_DAMPING_EXPONENT * self.cov),
+                by_ratio * _CURVATURE * terms[:, i] * terms[:, j],
+            ]
+        )
 
 
 class Found(NamedTuple):
@@ -74,10 +97,7 @@ class Search:
 
     def __init__(self, amplification: Amplification, observations: Observations) -> None:
         self._amplification, self._t = amplification, np.log(np.abs(observations.y))
-        self._terms, self._z = (
-            amplification.terms(observations.x),
-            amplification.logs(observations.x),
-        )
+        self._z = amplification.logs(observations.x)
         cov, design = amplification.cov, Design(self._z, remoteness_of(observations.weight))
         rates = np.log(_RATE * np.sqrt(cov / cov.sum()))
         self._kernels = [
@@ -88,27 +108,33 @@ class Search:
 
     def start(self, rng: np.random.Generator) -> Floats:
         """With the peak beside the most amplified run, or just beyond all the runs."""
-        z, amplification = self._z, self._amplification
+        z, cov = self._z, self._amplification.cov
         linear = np.column_stack([np.ones(len(z)), z])
         law = np.linalg.lstsq(linear, self._t, rcond=None)[0]
-        slopes = law[1:] * rng.standard_exponential(z.shape[1]) ** rng.integers(2)
-        slopes = rng.choice(_SHARES) * np.clip(slopes, *np.outer([-2, 2], amplification.cov))
-        along, gap = z @ slopes, rng.choice(_GAPS)
-        if rng.random() < 0.5:
-            return amplification.parameters(-along.max() - gap, slopes)
-        peak = along[np.argmax(self._t - linear @ law)]
-        return amplification.parameters(-peak - rng.choice([-0.5, 1.0, 1.0]) * gap, slopes)
+        top = z[np.argmax(self._t - linear @ law)]
+        if rng.random() < 0.5:  # from the response's own exponents
+            slopes = law[1:] * rng.standard_exponential(len(cov)) ** rng.integers(2)
+            slopes = rng.choice(_SHARES) * np.clip(slopes, -2.0 * cov, 2.0 * cov)
+        else:  # from where its slopes change most, since those of a mere factor never do
+            slopes = self._kernels[1].slopes_at_runs(self._t[:, None], np.ones(len(z)))
+            slopes = np.linalg.svd(slopes - slopes.mean(axis=0), full_matrices=False)[2][0]
+            slopes *= rng.lognormal(0.0, _SCATTER, len(cov))
+            slopes *= (
+                math.copysign(rng.choice([1.0, 2.0]), slopes @ top) / np.abs(slopes / cov).max()
+            )
+        gap = rng.choice(_GAPS)
+        peak = rng.choice([(z @ slopes).max() + gap, top @ slopes + rng.choice(_SIDES) * gap])
+        return self._amplification.parameters(-peak, slopes)
+
+    def _rest(self, parameters: Floats) -> Floats:
+        rest = self._t - self._amplification.log_factor(parameters, self._z)
+        return np.asarray(rest - rest.mean())
 
     def _misfit(self, parameters: Floats, kernel: Kernel) -> float:
-        rest = self._t - log_factor(parameters, self._terms)[0]
-        return kernel.misfit(rest[:, None]) + 0.5 * float(parameters @ parameters)
+        return kernel.misfit(self._rest(parameters)[:, None]) + 0.5 * float(parameters @ parameters)
 
     def _linearised(self, parameters: Floats, kernel: Kernel) -> tuple[Floats, Floats]:
-        factor, *by = log_factor(parameters, self._terms)
-        slopes = np.hstack(
-            [each[:, None] * terms for each, terms in zip(by, self._terms, strict=True)]
-        )
-        rest = self._t - factor - np.mean(self._t - factor)
+        rest, slopes = self._rest(parameters), self._amplification.slopes(parameters, self._z)
         pull = kernel.precision @ slopes * (len(rest) - 1.0)
         pull /= max(rest @ kernel.precision @ rest, 1e-14)
         return rest @ pull - parameters, slopes.T @ pull + np.eye(len(parameters))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from surrel._util.arrays import Floats
-from surrel.surrogates.kriging.amplification import Amplification, Found, Search, log_factor
+from surrel.surrogates.kriging.amplification import Amplification, Found, Search
 from surrel.surrogates.kriging.columns import Columns
 from surrel.surrogates.kriging.scales import Scale
 from surrel.surrogates.kriging.trend_process import FOLDS, JACKKNIFE_WEIGHTS
@@ -16,8 +16,9 @@ from surrel.variables.inputs import Inputs
 MOST_VARIABLES = 30
 # A resonance must raise the log evidence by this, and log A depart by this from a power law.
 _LEAST_GAIN, _LEAST_BEND = 8.0, 0.1
-# A search has so many fresh starts. If it finds nothing, the runs must first grow by this factor.
-_STARTS, _GROWTH = 4, 1.15
+# A search has so many fresh starts. Unless it comes within this of plain kriging's log evidence,
+# the next waits until the runs have grown by this factor.
+_STARTS, _PROMISING, _GROWTH = 6, 15.0, 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,7 @@ class Resonant:
     """Each member is a jackknife refit, with its own draw of the amplification."""
 
     amplification: Amplification
-    parameters: Floats  # (parameters, 1 + members)
+    parameters: Floats  # (1 + members, parameters)
     scale: Scale  # of the response over its amplification
     mean: Columns
     members: Columns
@@ -35,14 +36,20 @@ class Resonant:
 
     def _predicted(self, x: Floats, columns: Columns) -> Floats:
         rest = self.scale.backward(columns.predict(x, False)[0])
-        parameters = self.parameters[:, : rest.shape[1]]
-        return np.asarray(rest * np.exp(log_factor(parameters, self.amplification.terms(x))[0])).T
+        return np.asarray(
+            rest * _factors(self.amplification, self.parameters[: rest.shape[1]], x)
+        ).T
 
     def mean_prediction(self, x: Floats) -> Floats:
         return self._predicted(x, self.mean)[0] if len(x) else np.zeros(0)
 
     def fields(self, x: Floats) -> Floats:
         return np.vstack([self.mean_prediction(x), self._predicted(x, self.members)[1:]])
+
+
+def _factors(amplification: Amplification, parameters: Floats, x: Floats) -> Floats:
+    z = amplification.logs(x)
+    return np.exp(np.column_stack([amplification.log_factor(row, z) for row in parameters]))
 
 
 class Resonance:
@@ -58,17 +65,16 @@ class Resonance:
             return None
         self._search_at = _GROWTH * len(y)
         found = self._searched(observations)
-        terms = self._amplification.terms(x)
-        logs = log_factor(found.parameters, terms)[0]
-        bend = logs - terms[1] @ np.linalg.lstsq(terms[1], logs, rcond=None)[0]
+        linear = np.column_stack([np.ones(len(x)), self._amplification.logs(x)])
+        logs = self._amplification.log_factor(found.parameters, linear[:, 1:])
+        bend = logs - linear @ np.linalg.lstsq(linear, logs, rcond=None)[0]
         if not (found.gain > 0.0 and np.ptp(bend) > _LEAST_BEND):
             return None
         rest = y / np.exp(logs)
         tuning = self._tuner.tune(replace(observations, y=rest), rest[:, None])
-        if not plain.misfit - (tuning.misfit + logs.sum() + found.cost) > _LEAST_GAIN:
-            return None
-        self._search_at = 0.0
-        return self._with_members(found, tuning, observations)
+        gain = plain.misfit - (tuning.misfit + logs.sum() + found.cost)
+        self._search_at *= not gain > -_PROMISING
+        return self._with_members(found, tuning, observations) if gain > _LEAST_GAIN else None
 
     def _searched(self, observations: Observations) -> Found:
         search = Search(self._amplification, observations)
@@ -81,10 +87,9 @@ class Resonance:
     def _with_members(self, found: Found, tuning: Tuning, observations: Observations) -> Resonant:
         squares, axes = np.linalg.eigh(found.curvature)
         root = (axes / np.sqrt(np.maximum(squares, 1.0) * JACKKNIFE_WEIGHTS.sum())) @ axes.T
-        draws = np.random.default_rng(0).standard_normal((len(root), FOLDS))
-        parameters = found.parameters[:, None] + np.pad(root @ draws, ((0, 0), (1, 0)))
-        logs = log_factor(parameters, self._amplification.terms(observations.x))[0]
-        rest = observations.y[:, None] / np.exp(logs)
+        draws = np.random.default_rng(0).standard_normal((FOLDS, len(root)))
+        parameters = found.parameters + np.pad(draws @ root, ((1, 0), (0, 0)))
+        rest = observations.y[:, None] / _factors(self._amplification, parameters, observations.x)
         scale = tuning.scale(rest[:, :1])
         t = scale.forward(rest)
         for fold, refit in enumerate(tuning.kernel.jackknifed(t), start=1):

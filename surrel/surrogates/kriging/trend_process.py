@@ -141,7 +141,7 @@ class Kernel:
         )
         return misfit, by_parameters, self._unstretched(by_known) + by_linear * self.slopes, by_t
 
-    def _slopes_at_runs(self, t: Floats, weight: Floats) -> Floats:
+    def slopes_at_runs(self, t: Floats, weight: Floats) -> Floats:
         """Those of the fit to each column of t, weighted and with the same norm for each."""
         fit, rows = self.conditioned(t), []
         for weights, trend in zip(fit.weights.T, fit.slopes.T, strict=True):
@@ -153,7 +153,7 @@ class Kernel:
 
     def relevance(self, t: Floats, weight: Floats) -> Floats:
         """How much each input moves the fit to t."""
-        return np.linalg.norm(self._slopes_at_runs(t, weight), axis=0)
+        return np.linalg.norm(self.slopes_at_runs(t, weight), axis=0)
 
     def along_leading_directions(self, t: Floats, weight: Floats) -> "Kernel":
         """With part of the rates moved to the active subspace (Constantine 2015) of its fit to t.
@@ -161,7 +161,7 @@ class Kernel:
         The part is fixed. The directions come from these very runs, so the likelihood would
         always ask for more.
         """
-        stacked = self._slopes_at_runs(t, weight)
+        stacked = self.slopes_at_runs(t, weight)
         squares, vectors = np.linalg.eigh(stacked.T @ stacked)
         rates = (np.maximum(squares, 0.0) / (squares[-1] + 1e-300)) ** (0.5 * _DIRECTION_POWER)
         directions = (vectors * rates)[:, rates > _LEAST_DIRECTION][:, -_MOST_DIRECTIONS:]
