@@ -88,7 +88,7 @@ class Neighbourhood:
         for j in open_ones * count or [tightest] * (not planned):
             estimate, point = reviews[j].estimate, rng.standard_normal(self._u.shape[1])
             if estimate.has_surface:
-                point = typical_point(estimate, self._seen(j, reviews[j], planned), rng)
+                point = typical_point(estimate, self._seen(j, reviews[j], planned), rng).point
             planned.append(Planned(point, j))
         exploration = self._exploration
         if exploration.follow_up is not None:

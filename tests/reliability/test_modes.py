@@ -270,6 +270,22 @@ def test_a_mode_that_seems_negligible_gets_runs_until_it_is_predicted_well():
     assert next_after([-0.9, 0.05, 0.02]) is None
 
 
+def test_a_doubtful_mode_gets_more_typical_runs_and_their_weights_keep_the_sample_fair():
+    def predict(x, rows):
+        moves = np.r_[0.0, 0.1, -0.1, 0.1, -0.1, 0.1][:rows, None]
+        return np.minimum(3.0 - x[:, 0], 3.0 - x[:, 1] + moves)
+
+    estimate, rng = SurrogateEstimate(Jackknife(predict), INPUTS, 0), np.random.default_rng(0)
+    u, weights = np.zeros((1, 3)), []
+    for _ in range(32):
+        choice = typical_point(estimate, runs_at(estimate, u), rng, by_mode=True)
+        u, weights = np.vstack([u, choice.point]), [*weights, 1.0 / choice.emphasis]
+    doubtful = u[1:, 1] > u[1:, 0]
+    assert doubtful.mean() > 0.75
+    # About four runs stand for the other half of the limit state, so one more moves this by 0.06.
+    assert np.average(doubtful, weights=weights) == pytest.approx(0.5, abs=0.15)
+
+
 def test_an_exact_formula_that_came_late_is_tested_where_the_other_learners_dissent():
     def fitted(g):
         return SimpleNamespace(
@@ -394,7 +410,7 @@ def test_typical_runs_in_many_variables_are_as_far_out_as_the_limit_state():
     estimate, rng = forty_variables(lambda x: 3.0 - x[:, 0]), np.random.default_rng(0)
     u = np.zeros((1, 40))
     for _ in range(15):
-        u = np.vstack([u, typical_point(estimate, runs_at(estimate, u), rng)])
+        u = np.vstack([u, typical_point(estimate, runs_at(estimate, u), rng).point])
     # Across the normal, a fair sample's squared radius is chi-square with 39 degrees of freedom.
     assert np.sum(u[1:, 1:] ** 2, axis=1).mean() == pytest.approx(39, abs=(2 * 39 / 15) ** 0.5)
 

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from surrel._util.arrays import Bools, Floats
 from surrel.reliability.surrogate_pf.estimate import Local, SurrogateEstimate, typical_radius
 from surrel.reliability.surrogate_pf.training_runs import Runs
-from surrel.sampling.gradients import gradients_at
+from surrel.sampling.gradients import gradients_at, likeness
 from surrel.sampling.importance import resample
 from surrel.sampling.metropolis import adaptive_metropolis
 from surrel.surrogates.collapse import WithCollapse
@@ -26,6 +26,8 @@ _MOST_UNCERTAINTY = 1.0
 # U and EFF choose from a Monte Carlo population large enough to hold this many failures.
 _POPULATION_FAILURES = 2000
 _LEAST_GAP = 0.01
+# A mode gets between these multiples of its fair share of the typical runs.
+_LEAST_EMPHASIS, _MOST_EMPHASIS = 0.25, 4.0
 # This is added to the variance of a run's outcome, which few draws cannot show to be less.
 _LEAST_VARIANCE = 0.05
 # The runs' squared radii may fall short, in sum, by this share of their standard deviation.
@@ -35,6 +37,7 @@ _IMBALANCE = 0.7
 class Choice(NamedTuple):
     point: Floats
     by_disagreement: bool  # chosen for the surrogate's doubt, and so harder than a typical point
+    emphasis: float = 1.0  # its chance, over that in a fair sample of the limit state
 
 
 # Its last argument says that it is the turn of a point where the members disagree.
@@ -44,8 +47,9 @@ LearningFunction = Callable[[SurrogateEstimate, Runs, np.random.Generator, bool]
 def balanced(
     estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator, disagree: bool
 ) -> Choice:
-    choose = point_of_disagreement if disagree else typical_point
-    return Choice(choose(estimate, runs, rng), disagree)
+    if disagree:
+        return Choice(point_of_disagreement(estimate, runs, rng), True)
+    return typical_point(estimate, runs, rng, runs.settings.allocate_by_mode)
 
 
 def boundary_point(estimate: SurrogateEstimate, runs: Runs) -> Floats | None:
@@ -185,14 +189,18 @@ def point_of_disagreement(
     )
 
 
-def typical_point(estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator) -> Floats:
+def typical_point(
+    estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator, by_mode: bool = False
+) -> Choice:
     """The point that makes the runs on the limit state most like a fair sample of it.
 
     Least squares cancels the errors over its points. If those are a fair sample, the errors
     cancel in Pf too. The choice lowers the energy distance between the runs and the chains.
+    `by_mode` keeps the sample fair within each mode, and gives more of it to the doubtful ones.
     """
     sample = surface_sample(estimate, runs, False, rng)
     metric, astray = np.eye(sample.shape[1]), np.zeros(len(sample), bool)
+    emphasis = np.ones(len(sample))
     if sample.shape[1] <= _MOST_VARIABLES_FOR_CHAINS:
         g, gradients = gradients_at(estimate.g, sample)
         local = Local.of(g, gradients)
@@ -200,15 +208,26 @@ def typical_point(estimate: SurrogateEstimate, runs: Runs, rng: np.random.Genera
         squares, axes = np.linalg.eigh(normals.T @ normals)
         metric = axes * np.maximum(squares / squares[-1], _LEAST_RELEVANCE) ** _RELEVANCE_POWER
         astray = np.abs(local.distance) > 3.0 * estimate.band
+        if by_mode:
+            emphasis = _neyman_allocation(_uncertainty(estimate, sample, local), normals)
     points, on_surface = sample @ metric, estimate.on_surface(runs.u)
-    energy = cdist(points, points).sum(axis=1) / (len(sample) - 1.0)
+    energy = cdist(points, points) @ emphasis / (len(sample) - emphasis)
     energy -= cdist(points, runs.u @ metric) @ on_surface / (on_surface.sum() + 1.0)
     energy += (
         1e2 * _too_central(sample, runs.u, on_surface)
         + 1e3 * astray
         + 1e6 * ~runs.failed().allowed(sample)
     )
-    return np.asarray(sample[np.argmin(energy)])
+    best = int(np.argmin(energy))
+    return Choice(sample[best], False, float(emphasis[best]))
+
+
+def _neyman_allocation(uncertainty: Floats, normals: Floats) -> Floats:
+    """For each point, the members' spread over its mode, as a multiple of that over all modes."""
+    alike = likeness(normals, normals) + 1e-9
+    by_mode = alike @ uncertainty / alike.sum(axis=1) + 1e-9
+    emphasis = np.clip(by_mode / by_mode.mean(), _LEAST_EMPHASIS, _MOST_EMPHASIS)
+    return np.asarray(emphasis / emphasis.mean())
 
 
 def _too_central(sample: Floats, u: Floats, on_surface: Floats) -> Bools:

@@ -166,7 +166,6 @@ class Loop:
             parts = self._errors(estimate) | {
                 Purpose.JUMP: jumps.half_width * task.loop.jump_factor
             }
-            estimate.correction = self._error_model.correction(estimate)
         half_width = math.hypot(*parts.values())
         if not estimate.has_surface and (runs.g <= 0.0).all():
             half_width = far_point().hidden
@@ -186,12 +185,13 @@ class Loop:
         return review
 
     def _errors(self, estimate: SurrogateEstimate) -> dict[Purpose, float]:
-        """The parts of the half-width, by the kind of run that narrows each."""
+        """The parts of the half-width, by the kind of run that narrows each. It corrects Pf too."""
         runs = self._runs
         near, collapse = estimate.on_surface(runs.u), estimate.collapse_governs(runs.u)
         self._error_model.check_modes(estimate, self._measured)
         residual = residual_level(estimate, runs.u, runs.g, near * ~collapse * runs.has_value)
         errors = self._error_model.errors(estimate, float(near @ ~collapse), residual)
+        estimate.correction = self._error_model.correction(estimate, residual)
         on_boundary = near * collapse
         stood, collapsed = float(on_boundary @ runs.has_value), float(on_boundary @ ~runs.has_value)
         unbracketed = boundary_bound(estimate, 2.0 * min(stood, collapsed))
@@ -306,5 +306,8 @@ class Loop:
                 self._measured += [planned.point] if measured else []
                 by_disagreement = planned.purpose in BY_DISAGREEMENT
                 self._error_model.record(
-                    estimate, errors[i], on_surface=measured, by_disagreement=by_disagreement
+                    estimate,
+                    errors[i] / planned.emphasis,
+                    on_surface=measured,
+                    by_disagreement=by_disagreement,
                 )

@@ -62,6 +62,7 @@ _RUNS_BEFORE_WIDE, _WIDE_PER_VARIABLE, _RUNS_BEFORE_MINOR = 4, 1.5, 8
 class Planned(NamedTuple):
     point: Floats
     purpose: Purpose
+    emphasis: float = 1.0  # its chance, over that in a fair sample of the limit state
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,9 +216,8 @@ class Planner:
         if purpose is Purpose.BOUNDARY and (u := boundary_point(estimate, runs)) is not None:
             return Planned(u, purpose)
         choice = self._choose_on_surface(estimate, runs, rng, purpose is Purpose.DISAGREEMENT)
-        return Planned(
-            choice.point, Purpose.DISAGREEMENT if choice.by_disagreement else Purpose.TYPICAL
-        )
+        purpose = Purpose.DISAGREEMENT if choice.by_disagreement else Purpose.TYPICAL
+        return Planned(choice.point, purpose, choice.emphasis)
 
     def _on_minor_mode(
         self,

@@ -19,6 +19,8 @@ class LoopSettings:
     learn_elements: bool = True
     # `mggp` also fits envelopes of load effects, to g as one number and to an array's elements.
     fit_envelopes: bool = True
+    # A mode's share of the typical runs also goes by the members' spread over it.
+    allocate_by_mode: bool = True
     # The Metropolis chains adapt their proposals.
     adapt_chains: bool = True
     # One run in so many explores. Convergence needs up to so many of them without a surprise.

@@ -11,7 +11,7 @@ from surrel._util.arrays import Floats
 from surrel.reliability.core.loop_settings import LoopSettings
 from surrel.reliability.core.task import Z_95
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
-from surrel.reliability.surrogate_pf.training_runs import smooth_part
+from surrel.reliability.surrogate_pf.training_runs import formula_weight, smooth_part
 from surrel.sampling.probability import Probability
 
 # The final estimate's least coefficient of variation, as a share of the tolerance.
@@ -123,18 +123,23 @@ class ErrorModel:
         weights = np.exp(-np.arange(count)[::-1] / max(_MEMORY * count, self._least_memory))
         return math.sqrt(0.5 * math.pi) * np.average(self._sizes(sensitivity), weights=weights)
 
-    def correction(self, estimate: SurrogateEstimate) -> float:
+    def correction(self, estimate: SurrogateEstimate, residual: float) -> float:
         """The factor on Pf for convexity: errors add more probability than they remove.
 
-        So does an uncertain boundary of collapse, as its members show.
+        So does an uncertain boundary of collapse, as its members show. Kriging is smoother than the
+        model, but a formula is as often rougher, so only its `residual` counts.
         """
         if estimate.pf > 0.5:
             return 1.0
         boundary = _log_ratios(estimate)[_smooth_members(estimate) :]
         rise = _BOUNDARY_RISE * max(float(boundary.mean()), 0.0) if len(boundary) else 0.0
         if not self._is_exact and len(self._errors) >= _FEW:
-            scatter = estimate.sensitivity * self._recent_level(estimate.sensitivity)
-            rise += _CONVEXITY * estimate.smooth_share * scatter**2
+            level, formula = (
+                self._recent_level(estimate.sensitivity),
+                formula_weight(estimate.fitted),
+            )
+            square = (1.0 - formula**2) * level**2 + (formula * min(residual, level)) ** 2
+            rise += _CONVEXITY * estimate.smooth_share * estimate.sensitivity**2 * square
         return math.exp(min(rise, _LARGEST_CORRECTION))
 
     def has_stalled(self, for_long: bool) -> bool:
