@@ -461,13 +461,23 @@ def test_a_named_mode_that_never_governs_is_tried_unless_it_is_exact(miss, is_la
     assert point is None or point[1] == pytest.approx(5.0, abs=0.1)
 
 
+@pytest.mark.parametrize(("miss", "may_stop"), [(0.05, True), (0.45, False)])
+def test_the_loop_does_not_stop_while_a_minor_mode_with_many_runs_is_missed_widely(miss, may_stop):
+    estimate, rng = two_modes(3.7), np.random.default_rng(0)
+    u = rng.standard_normal((30, 3)).clip(-2, 2)
+    u[::2, 0], u[1::2, 1] = 3.0, 3.7
+    runs, misses = runs_at(estimate, u), np.tile([0.0, miss], 15)
+    assert minor_mode_point(estimate, runs, misses, rng) is None
+    assert (minor_mode_point(estimate, runs, misses, rng, is_last=True) is None) == may_stop
+
+
 def test_a_named_mode_with_many_runs_on_it_lets_the_loop_stop_however_it_bends():
     """Far from its design point, a tangent plane of this mode passes close to the origin."""
     estimate = with_named_modes(lambda x: x[:, 1] + 1.0 - 0.3 * x[:, 2] ** 2)
     c, rng = np.linspace(-2.5, 2.5, 16), np.random.default_rng(0)
     runs = runs_at(estimate, np.column_stack([0.0 * c, 4.01 + 0.3 * c**2, c]))
     margins = estimate.fitted.margins(runs.u)
-    runs.missed_margins = lambda: (margins, np.outer([0.0, 0.4], np.ones(16)))
+    runs.missed_margins = lambda: (margins, np.outer([0.0, 0.1], np.ones(16)))
     assert point_on_named_mode(estimate, runs, rng, is_last=True) is None
 
 

@@ -19,6 +19,8 @@ from surrel.surrogates.responses import Combined
 
 # A minor mode seems to hold under the first share of Pf, and gets a run if it may add the second.
 _MINOR, _WORTH_A_RUN = 0.2, 0.025
+# The loop does not stop while one, however many runs it has, may add this share.
+_TOO_MUCH_TO_STOP = 0.2
 # It is known after so many runs this near to its limit state, or one more than there are variables.
 _KNOWN, _NEAR = 8, 0.6
 # The mean miss on a new mode is first taken as this many standard deviations. Each run replaces
@@ -52,7 +54,7 @@ def point_on_named_mode(
         refuted = np.sum(missed[k] > _REFUTING * usual[k])
         if is_last and not (margins[k] <= 0.0).any() and refuted < _MOST_REFUTED:
             misses = np.where(np.isnan(misses), np.nan, 1.0)
-        point = minor_mode_point(mode, runs, misses, rng, is_named=True)
+        point = minor_mode_point(mode, runs, misses, rng, is_last, is_named=True)
         # Another mode may fail first there, or in a parallel system not at all.
         if point is not None and abs(estimate.local(point[None]).distance[0]) < _NEAR:
             return point
@@ -64,11 +66,13 @@ def minor_mode_point(
     runs: Runs,
     misses: Floats,
     rng: np.random.Generator,
+    is_last: bool = False,
     is_named: bool = False,
 ) -> Floats | None:
     """A point on the minor mode that may add most to Pf. `misses` has one for each run.
 
-    Unless g is one mode that `is_named`, its normals tell the modes apart.
+    Unless g is one mode that `is_named`, its normals tell the modes apart. The check before
+    stopping `is_last`. It also takes a minor mode whose misses belie the interval.
     """
     u, d = runs.u, runs.u.shape[1]
     distances, normals = estimate.distance_to(u, 0.0), estimate.linearised(u)[1]
@@ -82,8 +86,8 @@ def minor_mode_point(
     miss, count = _moving_average(first, sizes, support), support.sum(axis=1)
     # A miss is partly an offset, and partly the slopes of variables that the mode still lacks.
     lowest = (betas - miss / np.sqrt(1.0 + count)) / np.hypot(1.0, _DEVIATION_PER_MISS * miss)
-    is_minor = (count < min(d + 1, _KNOWN)) & (ndtr(-betas) < _MINOR * estimate.pf)
-    gains = is_minor * (ndtr(-lowest) - ndtr(-betas))
+    gains = (ndtr(-betas) < _MINOR * estimate.pf) * (ndtr(-lowest) - ndtr(-betas))
+    gains *= (count < min(d + 1, _KNOWN)) | (is_last & (gains > _TOO_MUCH_TO_STOP * estimate.pf))
     if gains.max() < _WORTH_A_RUN * estimate.pf:
         return None
     beta, direction = min(betas[gains.argmax()], FARTHEST), directions[gains.argmax()]

@@ -229,7 +229,7 @@ class Planner:
         point = point_on_named_mode(estimate, runs, rng, is_last)
         if point is not None or self._has_arrays or self.exploration.all_exact:
             return point
-        return minor_mode_point(estimate, runs, self._modes.misses(runs), rng)
+        return minor_mode_point(estimate, runs, self._modes.misses(runs), rng, is_last)
 
     def _is_time_for_minor_mode(self, estimate: SurrogateEstimate, purposes: list[Purpose]) -> bool:
         """Up to two runs in three, unless the formula is exact."""
