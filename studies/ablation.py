@@ -26,17 +26,23 @@ from surrel.reliability.core.problem import definition_of
 from surrel.reliability.run import Analysis
 
 NEVER, WHOLE = 10**6, "Nothing"
+
+
+def without_runs(kind: str) -> dict[str, Any]:
+    return {"runs_by_error": tuple(each for each in LoopSettings().runs_by_error if each != kind)}
+
+
 # The settings, and the problems. An FE problem is declared, unless its name ends in ":box".
 VARIANTS: dict[str, tuple[dict[str, Any], str]] = {
     "Wide runs": ({"most_wide_runs": 0}, "truss_stress pile:box sway_column ten_bar frame"),
     "Minor-mode runs": ({"most_minor_runs": 0}, "tower:box"),
-    "Typical runs by mode": ({"allocate_by_mode": False}, "machine_floor footbridge"),
-    "Backing off from collapse": ({"back_off": 0.0}, "ponding dome"),
-    "Disagreement runs": ({"disagreement_over": np.inf}, "ponding sway_column four_branch"),
-    "Their larger share": ({"disagreement_rules_over": np.inf}, "ponding sway_column"),
+    "Typical runs by mode": ({"allocate_by_mode": False}, "bracket:box"),
+    "The resonance": ({"seek_resonance": False}, "machine_floor turbine_tower"),
+    "Boundary runs": (without_runs("BOUNDARY"), "ponding dome"),
+    "Disagreement runs": (without_runs("DISAGREEMENT"), "sway_column four_branch pile"),
     "Last disagreement runs": ({"last_disagreements": 0}, "truss_stress braced_bay four_branch"),
     "The second settled step": ({"settled_steps": 1}, "pile frame ten_bar"),
-    "The limit on one member's dissent": ({"most_dissent": np.inf}, "pile frame four_branch"),
+    "The limit on one member's dissent": ({"most_dissent": np.inf}, "machine_floor:box"),
     "Adaptation of the chains": ({"adapt_chains": False}, "frame four_branch"),
     "The runs' weights": ({"weight_scale": 1e6}, "sway_column frame"),
     "Kriging in the stack": ({"stack_kriging": False}, "sway_column ten_bar"),
@@ -47,11 +53,11 @@ VARIANTS: dict[str, tuple[dict[str, Any], str]] = {
     "Jump runs": ({"jump_factor": 0.0}, "stepped"),
     "Gap runs": ({"most_gaps": 0}, "pocket"),
     "Collapse runs": ({"collapse_runs": 0}, "ponding"),
-    "Deep runs": ({"deep_runs": 0}, "machine_floor"),
-    "Mode runs": ({"most_mode_runs": 0}, "bracket"),
+    "Deep runs": ({"deep_runs": 0}, "machine_floor:box"),
+    "Mode runs": ({"most_mode_runs": 0}, "bracket:box"),
     "Exploration runs": (
         {"explore_every": NEVER, "most_quiet_explorations": 0, "most_idle_runs": 0},
-        "bracket",
+        "bracket:box",
     ),
     "The reversal run": ({"reverse_loads": False}, "roof_truss"),
 }

@@ -17,5 +17,6 @@ def learner(setup: Setup) -> Stack:
         if setup.inputs.dimension <= _MOST_VARIABLES_FOR_GENES
         else ProjectedCommittee(setup)
     )
-    kriging = TransformedKriging(setup.inputs, setup.rng.spawn(1)[0])
+    rng = setup.rng.spawn(1)[0]
+    kriging = TransformedKriging(setup.inputs, rng if setup.seeks_resonance else None)
     return Stack([LawFirst(genes, setup.inputs), kriging])

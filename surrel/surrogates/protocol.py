@@ -20,6 +20,7 @@ class Setup(NamedTuple):
     threads: int = 1
     max_genes: int | None = None
     regressor: Any = None  # the user's own, from scikit-learn
+    seeks_resonance: bool = True
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,7 +35,14 @@ class Fitter:
         module, _, factory = options.kind.learner.partition(":")
         # The surrogate has a stream of its own, so the initial design is the same for all of them.
         self._rng = task.rng.spawn(1)[0]
-        setup = Setup(task.inputs, self._rng, task.threads, options.max_genes, options.method)
+        setup = Setup(
+            task.inputs,
+            self._rng,
+            task.threads,
+            options.max_genes,
+            options.method,
+            task.loop.seek_resonance,
+        )
         self._make: Callable[[], Learner] = partial(
             getattr(import_module(f"surrel.surrogates.{module}"), factory), setup
         )

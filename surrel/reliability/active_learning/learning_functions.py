@@ -62,7 +62,14 @@ def boundary_point(estimate: SurrogateEstimate, runs: Runs) -> Floats | None:
     logs, chance = np.log(estimate.pf + added - added.min()), collapses.mean(axis=0)
     gain = ((logs - logs.mean()) @ collapses) ** 2 / (chance * (1.0 - chance) + _LEAST_VARIANCE)
     gain *= np.exp(-_beyond_usual(estimate, estimate.u)) * runs.failed().allowed(estimate.u)
+    for point in runs.pending:  # its outcome will tell much the same
+        gain *= _unlike(estimate.u, point)
     return np.asarray(estimate.u[gain.argmax()]) if np.ptp(added) and gain.any() else None
+
+
+def _unlike(u: Floats, point: Floats) -> Floats:
+    """From 0 at the point to 1 far from it."""
+    return np.asarray(1e-6 - np.expm1(-np.sum((u - point) ** 2, axis=1) / (0.5 * len(point))))
 
 
 def _beyond_usual(estimate: SurrogateEstimate, u: Floats) -> Floats:
@@ -125,7 +132,7 @@ def _best_of_population(
     u, values = estimate.u[kept], estimate.values[:, kept]
     deviation = estimate.deviation(values) + 1e-12 * np.abs(values[0]) + 1e-300
     for point in runs.pending:  # a run will remove most of the doubt around it
-        deviation *= 1e-6 - np.expm1(-np.sum((u - point) ** 2, axis=1) / (0.5 * len(point)))
+        deviation *= _unlike(u, point)
     wanted = runs.failed().allowed(u) & (cdist(u, runs.u).min(axis=1) > _LEAST_GAP)
     if not wanted.any():
         return Choice(point_of_disagreement(estimate, runs, rng), True)

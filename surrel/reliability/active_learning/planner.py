@@ -55,7 +55,6 @@ class Purpose(Enum):
 
 BY_DISAGREEMENT = Purpose.DISAGREEMENT, Purpose.LAST_DISAGREEMENT
 ON_SURFACE = Purpose.TYPICAL, *BY_DISAGREEMENT
-_BY_ERROR = Purpose.TYPICAL, Purpose.DISAGREEMENT, Purpose.BOUNDARY, Purpose.JUMP
 _RUNS_BEFORE_WIDE, _WIDE_PER_VARIABLE, _RUNS_BEFORE_MINOR = 4, 1.5, 8
 
 
@@ -97,7 +96,7 @@ class Planner:
         self.exploration = Exploration(task.inputs.dimension, settings)
         self.purposes: list[Purpose] = []
         self._modes, self._last_error = TouchedModes(), 1.0
-        self._owed = dict.fromkeys(_BY_ERROR, 0.0)
+        self._owed = {Purpose[name]: 0.0 for name in settings.runs_by_error}
         self._passed: Counter[Purpose] = Counter()  # in a row
 
     def open_check(
@@ -206,8 +205,8 @@ class Planner:
 
     def _on_limit_state(self, estimate: SurrogateEstimate, runs: Runs, leads: Leads) -> Planned:
         """Each source of error gets runs by its share of the interval's variance."""
-        squares = np.minimum([leads.errors.get(purpose, 0.0) for purpose in _BY_ERROR], 1e9) ** 2
-        for purpose, square in zip(_BY_ERROR, squares.tolist(), strict=True):
+        squares = np.fmin([leads.errors.get(purpose, 0.0) for purpose in self._owed], 1e9) ** 2
+        for purpose, square in zip(self._owed, squares.tolist(), strict=True):
             self._owed[purpose] += square / (squares.sum() + 1e-300)
         purpose, rng = max(self._owed, key=self._owed.__getitem__), self._task.rng
         self._owed[purpose] -= sum(self._owed.values())

@@ -19,6 +19,10 @@ class LoopSettings:
     learn_elements: bool = True
     # `mggp` also fits envelopes of load effects, to g as one number and to an array's elements.
     fit_envelopes: bool = True
+    # Its kriging divides out a dynamic amplification, where the runs show one.
+    seek_resonance: bool = True
+    # The kinds of run on the limit state, which go by their errors' shares in the interval.
+    runs_by_error: tuple[str, ...] = ("TYPICAL", "DISAGREEMENT", "BOUNDARY", "JUMP")
     # A mode's share of the typical runs also goes by the members' spread over it.
     allocate_by_mode: bool = True
     # The Metropolis chains adapt their proposals.

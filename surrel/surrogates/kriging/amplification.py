@@ -36,7 +36,8 @@ class Amplification:
     def __init__(self, inputs: Inputs) -> None:
         scale, positive = Standardiser.of(inputs), inputs.box(4.0)[0] > 0.0
         self.logs = InputScale(scale, positive, np.zeros(inputs.dimension))
-        self.cov = np.where(positive, scale.spread / (scale.centre + ~positive), _SIGNED_COV)
+        self.cov = np.full(inputs.dimension, _SIGNED_COV)
+        self.cov[positive] = scale.spread[positive] / scale.centre[positive]
         d = inputs.dimension
         self._pairs = np.triu_indices(d) if d <= _MOST_VARIABLES_FOR_PAIRS else (np.arange(d),) * 2
 

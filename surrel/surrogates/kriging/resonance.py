@@ -14,6 +14,7 @@ from surrel.surrogates.protocol import Observations
 from surrel.variables.inputs import Inputs
 
 MOST_VARIABLES = 30
+_SPARE_RUNS = 4  # beyond the variables, since a power law passes through fewer
 # A resonance must raise the log evidence by this, and log A depart by this from a power law.
 _LEAST_GAIN, _LEAST_BEND = 8.0, 0.1
 # A search has so many fresh starts. Unless it comes within this of plain kriging's log evidence,
@@ -61,7 +62,7 @@ class Resonance:
     def fit(self, observations: Observations, plain: Tuning) -> Resonant | None:
         """None, unless it explains the runs clearly better than `plain` kriging does."""
         x, y = observations.x, observations.y
-        if len(y) < self._search_at or y.min() <= 0.0:
+        if len(y) < max(self._search_at, x.shape[1] + _SPARE_RUNS) or y.min() <= 0.0:
             return None
         self._search_at = _GROWTH * len(y)
         found = self._searched(observations)

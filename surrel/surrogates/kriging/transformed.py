@@ -36,8 +36,8 @@ class TransformedKriging:
 
     def __init__(self, inputs: Inputs, rng: np.random.Generator | None = None) -> None:
         self._tuner = Tuner(inputs)
-        seeks = rng and inputs.dimension <= MOST_VARIABLES
-        self._resonance = Resonance(inputs, rng) if rng and seeks else None
+        few = inputs.dimension <= MOST_VARIABLES
+        self._resonance = Resonance(inputs, rng) if rng and few else None
 
     def fit(self, observations: Observations) -> Fitted:
         y = observations.y[:, None]
