@@ -26,6 +26,7 @@ from threadpoolctl import threadpool_limits
 
 import surrel
 
+FIRST_RELEASE = TRUTHS.with_name("bf58643.jsonl")  # its runs on the held-out problems
 MAX_CALLS = 200
 TOLERANCE = 0.05  # the default that every analysis here is run with
 TARGET_GAP = 0.4  # the target beta is this far above the truth for odd seeds, and below for even
@@ -280,6 +281,8 @@ def arguments() -> argparse.Namespace:
 def main() -> None:
     options = arguments()
     log, other_log = (options.logs / f"{name}.jsonl" for name in (options.label, options.against))
+    if options.against == FIRST_RELEASE.stem and not other_log.exists():
+        other_log = FIRST_RELEASE
     baseline_logs = {name: options.logs / f"{name}.jsonl" for name in options.baselines}
     for wanted, file in (
         (options.report, log),

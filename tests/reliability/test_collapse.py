@@ -45,9 +45,10 @@ def test_the_boundary_of_collapse_is_learnt(marked, on_failure, method):
 
 def test_a_collapse_beyond_the_limit_state_costs_little():
     problem = Problem(PLANE, "3 - w", responses=lambda a, b: collapse() if a > 3.3 else {"w": a})
-    result = surrel.run(problem, "quadratic")
-    assert (result.converged, result.calls < 35, result.collapsed_calls > 0) == (True,) * 3
-    assert result.pf == pytest.approx(ndtr(-3), rel=0.02)
+    results = [surrel.run(problem, "quadratic", seed=seed) for seed in range(5)]
+    assert all(r.converged and r.collapsed_calls > 0 and r.calls < 50 for r in results)
+    assert np.median([r.calls for r in results]) < 35
+    assert [r.pf for r in results] == pytest.approx([ndtr(-3)] * 5, rel=0.02)
 
 
 @pytest.mark.parametrize("method", ["monte-carlo", "subset", "ispml"])
