@@ -9,6 +9,7 @@ from typing import Generic, TypeVar
 
 from surrel._util.checks import whole_number
 
+SPARE = "surrel-spare"  # begins the names of the threads that work ahead
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
@@ -77,4 +78,4 @@ class Ahead(Generic[Item, Outcome]):
 
 @cache
 def _spare(threads: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(threads)
+    return ThreadPoolExecutor(threads, SPARE)

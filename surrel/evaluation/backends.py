@@ -8,6 +8,7 @@ from functools import partial
 from typing import Protocol
 
 from surrel._util.arrays import Floats
+from surrel._util.threads import SPARE
 from surrel.errors import InputError
 from surrel.evaluation.workers import Workers
 from surrel.models.function import FunctionModel
@@ -76,7 +77,8 @@ class Inline:
 def _only_thread() -> bool:
     """Threads share the environment, so what another one starts would get a run's mark too."""
     others = set(threading.enumerate()) - {threading.current_thread()}
-    return all(type(thread).__module__.startswith("rich.") for thread in others)  # progress bars
+    # Progress bars and the surrogate's search start no process.
+    return all(type(t).__module__.startswith("rich.") or t.name.startswith(SPARE) for t in others)
 
 
 class Threads:

@@ -146,10 +146,12 @@ import signal, subprocess, sys
 from contextlib import closing
 from pathlib import Path
 import numpy as np
+from surrel._util.threads import Ahead
 from surrel.evaluation.backends import Inline, in_processes
 from surrel.models.function import FunctionModel
 from surrel.models.solver.processes import Programs
 
+Ahead(str, [0], 2)  # the surrogate's spare thread must not hide what a run starts
 signal.signal(signal.SIGINT, signal.default_int_handler)
 kind, line = sys.argv[1:]
 if kind == "command":

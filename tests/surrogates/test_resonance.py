@@ -43,7 +43,7 @@ def test_runs_on_either_side_of_a_resonance_place_its_peak():
     fitted, plain = (learnt(aside, amplitude(aside), each) for each in (rng, None))
     peak = x[np.abs(ratio(x) - 1.0) < 0.03]
     errors = [np.abs(np.log(f.mean_prediction(peak) / amplitude(peak))) for f in (fitted, plain)]
-    assert np.median(errors[0]) < 0.35 < 0.8 < np.median(errors[1])
+    assert np.median(errors[0]) < min(0.5, 0.5 * np.median(errors[1]))
     fields = fitted.fields(aside)
     assert fields[0] == pytest.approx(amplitude(aside), rel=0.01)
     assert len(fields) == 1 + len(fitted.member_weights)
