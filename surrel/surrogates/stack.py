@@ -11,8 +11,8 @@ from surrel._util.threads import Ahead
 from surrel.surrogates.law import Law, LawFirst
 from surrel.surrogates.protocol import Fitted, Learner, Observations, Symbolic
 
-# Each new run leaves this share of the earlier ones' say.
-# The shorter memory counts if it shows a learner this many times better than the longer one.
+# Each new run leaves these shares of the earlier ones' say. The shorter memory counts only if it
+# shows a learner this many times better than the longer one does.
 _MEMORIES, _BREAKTHROUGH = np.array([0.9, 0.5]), 6.0
 # A weight goes by this inverse power of a learner's share in the squared errors. Those are
 # correlated and their shares are bounded, so a power of 1 would leave too much to the worst.

@@ -6,6 +6,7 @@ response bends towards it, and so place a peak that none of them has touched.
 """
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ _TRENDS, _RATE, _NOISE = (1.5, -1.0, 4.0, 7.0), 0.3, -9.0
 _ROUNDS, _STEPS, _RETRIES = 5, 6, 5
 # A search starts with so much of the response's own exponents in r, and log r so far below zero.
 _SHARES, _GAPS = (0.4, 0.7, 1.0), (0.03, 0.08, 0.15, 0.4)
+# A peak starts so many gaps from the most amplified run, and the slopes scatter by this in log.
 _SIDES, _SCATTER = (-0.5, 1.0, 1.0), 0.3
 
 
@@ -97,7 +99,7 @@ class Search:
     """By Levenberg and Marquardt's steps, with the rest of the response integrated out."""
 
     def __init__(self, amplification: Amplification, observations: Observations) -> None:
-        self._amplification, self._t = amplification, np.log(np.abs(observations.y))
+        self._amplification, self._t = amplification, np.log(observations.y)
         self._z = amplification.logs(observations.x)
         cov, design = amplification.cov, Design(self._z, remoteness_of(observations.weight))
         rates = np.log(_RATE * np.sqrt(cov / cov.sum()))
@@ -150,7 +152,9 @@ class Search:
                 downhill, curvature = self._linearised(parameters, kernel)
                 for _ in range(_RETRIES):
                     damped = curvature + damping * np.diag(curvature.diagonal())
-                    tried = parameters + np.linalg.solve(damped, downhill)
+                    tried = parameters
+                    with suppress(np.linalg.LinAlgError):  # more damping mends that too
+                        tried = parameters + np.linalg.solve(damped, downhill)
                     if (lower := self._misfit(tried, kernel)) < misfit:
                         parameters, misfit, damping = tried, lower, max(damping / 5.0, 1e-12)
                         break
