@@ -1,5 +1,7 @@
 """Runs beside a resonance place its peak, and a response without one gets none."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
@@ -30,10 +32,10 @@ def amplitude(x):
     return x[:, 0] * (ratio(x) / x[:, 3]) ** 2 / np.hypot(1 - ratio(x) ** 2, 2 * x[:, 4] * ratio(x))
 
 
-def learnt(x, y, rng):
+def learnt(x, y, rng, may_collapse=False):
     learner = TransformedKriging(INPUTS, rng)
     runs = (Observations(x[:n], y[:n], np.ones(n), INPUTS.box(4.0)) for n in range(24, len(y) + 1))
-    return [learner.fit(each) for each in runs][-1]
+    return [learner.fit(replace(each, may_collapse=may_collapse)) for each in runs][-1]
 
 
 def test_runs_on_either_side_of_a_resonance_place_its_peak():
@@ -62,6 +64,15 @@ def test_no_resonance_is_invented(response):
     rng = np.random.default_rng(0)
     x = INPUTS.to_physical(1.5 * rng.standard_normal((36, 5)))
     assert not isinstance(learnt(x, response(x), rng), Resonant)
+
+
+@pytest.mark.parametrize("may_collapse", [False, True])
+def test_a_pole_that_runs_collapse_beyond_is_no_resonance(may_collapse):
+    rng = np.random.default_rng(0)
+    x = INPUTS.to_physical(1.5 * rng.standard_normal((60, 5)))
+    load = 0.7 * (x[:, 0] / 10) * (3e3 / x[:, 2])
+    x, sway = x[load < 0.97], (x[:, 3] / x[:, 1] / (1 - load))[load < 0.97]
+    assert isinstance(learnt(x, sway, rng, may_collapse), Resonant) != may_collapse
 
 
 def test_the_slopes_of_the_factor_match_differences():

@@ -66,6 +66,11 @@ class Amplification:
         ratio, damped = self._parts(parameters, z)[:2]
         return np.asarray(-0.5 * np.log((1.0 - ratio) ** 2 + damped))
 
+    def runs_on_each_side(self, parameters: Floats, z: Floats) -> int:
+        """How many of the points lie on the emptier side of the peak."""
+        beyond = int(np.sum(self._parts(parameters, z)[0] > 1.0))
+        return min(beyond, len(z) - beyond)
+
     def slopes(self, parameters: Floats, z: Floats) -> Floats:
         """Of `log_factor`, by the parameters."""
         ratio, damped, terms, bent = self._parts(parameters, z)

@@ -17,6 +17,7 @@ MOST_VARIABLES = 30
 _SPARE_RUNS = 4  # beyond the variables, since a power law passes through fewer
 # A resonance must raise the log evidence by this, and log A depart by this from a power law.
 _LEAST_GAIN, _LEAST_BEND = 8.0, 0.1
+_RUNS_BEYOND = 2  # must stand on each side of it, once any run has collapsed
 # A search has so many fresh starts. Unless it comes within this of plain kriging's log evidence,
 # the next waits until the runs have grown by this factor.
 _STARTS, _PROMISING, _GROWTH = 6, 15.0, 1.1
@@ -70,6 +71,10 @@ class Resonance:
         logs = self._amplification.log_factor(found.parameters, linear[:, 1:])
         bend = logs - linear @ np.linalg.lstsq(linear, logs, rcond=None)[0]
         if not (found.gain > 0.0 and np.ptp(bend) > _LEAST_BEND):
+            return None
+        # From one side, a pole looks the same. Beyond it lies collapse, and not safety.
+        sides = self._amplification.runs_on_each_side(found.parameters, linear[:, 1:])
+        if observations.may_collapse and sides < _RUNS_BEYOND:
             return None
         rest = y / np.exp(logs)
         tuning = self._tuner.tune(replace(observations, y=rest), rest[:, None])
