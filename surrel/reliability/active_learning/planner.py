@@ -85,10 +85,11 @@ class Planner:
             map(system.is_extreme, system.responses)
         )
         if self._has_arrays:
+            settings = replace(settings, most_idle_runs=0, most_wide_runs=0)
+        # A hand formula halves the initial design, which would also have looked for a collapse.
+        if self._has_arrays and not task.approximations.formulas:
             quiet = min(settings.quiet_explorations_with_arrays, settings.most_quiet_explorations)
-            settings = replace(
-                settings, most_quiet_explorations=quiet, most_idle_runs=0, most_wide_runs=0
-            )
+            settings = replace(settings, most_quiet_explorations=quiet)
         self._settings = settings
         self._most_wide = min(
             settings.most_wide_runs, _WIDE_PER_VARIABLE * (task.inputs.dimension - 2)
