@@ -13,11 +13,12 @@ PROBLEMS = {
         # collapse as non-convergence
         (lattices.DOME, frames.CONCRETE_COLUMN, frames.ARCH, frames.RACK),
         (frames.SWAY_COLUMN, beams.PONDING, ground.FOOTING),  # collapse as an absurd value
-        (dynamics.SHEAR_BUILDING, dynamics.ISOLATED_BRIDGE),  # peaks in an earthquake
+        # peaks in an earthquake
+        (dynamics.SHEAR_BUILDING, dynamics.ISOLATED_BRIDGE, dynamics.WATER_TOWER),
         (ground.SOIL_BEAM, ground.SLOPE, ground.BURIED_PIPE),  # random fields
         # the worst of many checks
         (lattices.BRACED_BAY, lattices.TOWER_CHECKS, lattices.ROOF_TRUSS),
-        (beams.GIRDER, ground.PILE_GROUP),
+        (beams.GIRDER, ground.PILE_GROUP, frames.PORTAL),
         # separate failure regions
         (dynamics.BRACKET, dynamics.MACHINE_FLOOR, dynamics.FOOTBRIDGE),
         (dynamics.TURBINE_TOWER, dynamics.FAN_PLATFORM),

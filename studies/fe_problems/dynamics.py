@@ -10,17 +10,17 @@ from fe_problems.record import Array, FEProblem, Responses, gumbel, lognormal, n
 STEP, GRAVITY = 0.02, 9.81
 
 
-def accelerogram() -> Array:
+def accelerogram(seed: int) -> Array:
     """Eight seconds of Kanai-Tajimi motion on firm ground, with a peak of 1."""
     t, omega = np.arange(0, 8, STEP), np.linspace(1.5, 50, 120)
     ratio = (omega / 15) ** 2
     spectrum = (1 + 1.44 * ratio) / ((1 - ratio) ** 2 + 1.44 * ratio)
-    phases = np.random.default_rng(0).uniform(0, math.tau, len(omega))
+    phases = np.random.default_rng(seed).uniform(0, math.tau, len(omega))
     motion = (t / 2) ** 2 * np.exp(-t) * (np.cos(np.outer(t, omega) + phases) @ np.sqrt(spectrum))
     return motion / np.abs(motion).max()
 
 
-RECORD = accelerogram()
+RECORD, OTHER_RECORD = accelerogram(0), accelerogram(1)
 
 
 def shear_building(
@@ -44,6 +44,33 @@ def shear_building(
         hysteretic = np.maximum(np.minimum(hysteretic + yielding * change, strength), -strength)
         peak = np.maximum(peak, np.abs(drift))
     return {"drift": peak.T / 3}
+
+
+def water_tower(
+    pga: Array, water: Array, shaft: Array, strength: Array, soil: Array, damping: Array,
+    hardening: Array, sloshing: Array,
+) -> Responses:  # fmt: skip
+    """The peak deformations of a tank's bilinear shaft of 20 m, and of the soil under its raft.
+
+    A third of the water sloshes, with the period `sloshing`. The gravity load softens the shaft.
+    """
+    mass = np.array([np.full_like(water, 150.0), 120 + 2 * water / 3, water / 3])
+    geometric = GRAVITY * (120 + water) / 20
+    k = np.array([soil, hardening * shaft - geometric, mass[2] * (math.tau / sloshing) ** 2])
+    shares = np.array([np.full_like(water, 0.08), damping, np.full_like(water, 0.005)])
+    dashpot = 2 * shares * np.sqrt(mass * np.array([soil, shaft, k[2]]))
+    velocity, stretch, peak = np.zeros((3, *k.shape))
+    hysteretic, step = np.zeros_like(water), STEP / 2
+    for ground in np.repeat(OTHER_RECORD, 2):
+        rate = np.diff(velocity, axis=0, prepend=0.0)
+        stretch += step * rate
+        hysteretic += step * (1 - hardening) * shaft * rate[1]
+        hysteretic = np.clip(hysteretic, -strength, strength)
+        force = k * stretch + dashpot * rate
+        force[1] += hysteretic
+        velocity += step * (np.diff(force, axis=0, append=0.0) / mass - ground * GRAVITY * pga)
+        peak = np.maximum(peak, np.abs(stretch))
+    return {"slide": peak[0], "drift": peak[1] / 20}
 
 
 def isolated_bridge(
@@ -171,7 +198,7 @@ SHEAR_BUILDING = FEProblem(
 )
 ISOLATED_BRIDGE = FEProblem(
     "isolated_bridge",
-    "held-out",
+    "tuning",
     {
         "pgv": lognormal(0.35, 0.3),
         "period": lognormal(1.5, 0.25),
@@ -184,6 +211,23 @@ ISOLATED_BRIDGE = FEProblem(
     },
     isolated_bridge,
     "min(1 - max(abs(bearing)) / 0.5, 1 - max(abs(pier)) / 0.1)",
+)
+WATER_TOWER = FEProblem(
+    "water_tower",
+    "held-out",
+    {
+        "pga": lognormal(0.2, 0.35),
+        "water": normal(450, 45),
+        "shaft": lognormal(2.5e4, 0.15),
+        "strength": lognormal(900, 0.12),
+        "soil": lognormal(2e5, 0.35),
+        "damping": lognormal(0.04, 0.3),
+        "hardening": lognormal(0.06, 0.25),
+        "sloshing": lognormal(3.2, 0.06),
+    },
+    water_tower,
+    "min(1 - drift / 0.009, 1 - slide / 0.03)",
+    vectorized=True,
 )
 MACHINE_FLOOR = FEProblem(
     "machine_floor",

@@ -152,6 +152,37 @@ def sway_column(P: Array, H: Array, EI: Array, spring: Array, lean: Array) -> Re
     return {"sway": (base_moment - shear * length) / P}
 
 
+HALF_SPAN, EAVES = 9.0, 6.0
+# Six sections in each column and thirteen in the rafter, from the left foot to the right one.
+PORTAL_X = np.r_[np.zeros(6), np.linspace(0, 2 * HALF_SPAN, 13), np.full(6, 2 * HALF_SPAN)]
+PORTAL_Y = np.r_[1:7, np.full(13, EAVES), 6:0:-1]
+IN_RAFTER = np.repeat([False, True, False], [6, 13, 6])
+TRIBUTARY = np.repeat([1.0, 0.5, 0.75, 1.5, 0.75, 0.5, 1.0], [5, 1, 1, 11, 1, 1, 5])
+
+
+def portal(
+    dead: Array, snow: Array, wind: Array, hoist: Array, spread: Array, W_columns: Array,
+    W_rafter: Array, E: Array, fy: Array,
+) -> Responses:  # fmt: skip
+    """The utilisation of 25 sections of a two-hinged portal, in bending and axial force.
+
+    Wind from either side pushes the eaves and lifts the roof. The feet `spread` apart, and the
+    hoist hangs at a third of the span. The thrust follows from the force method.
+    """
+    span, x, y = 2 * HALF_SPAN, PORTAL_X, PORTAL_Y
+    q = dead + snow - 0.002 * wind**2
+    free = np.outer(q, x * (span - x) / 2) + np.outer(wind, y * (1 - x / span))
+    free += np.outer(hoist, np.minimum(2 * x, span - x) / 3)
+    modulus = np.where(IN_RAFTER, W_rafter[:, None], W_columns[:, None])
+    flexibility = TRIBUTARY / (E[:, None] * 0.22 * modulus)
+    thrust = ((free * flexibility) @ y - spread) / (flexibility @ y**2)
+    lift = np.outer(wind, np.sign(x - HALF_SPAN)) * EAVES / span
+    in_columns = (q * HALF_SPAN)[:, None] + np.outer(hoist, 2 - x / HALF_SPAN / 2) / 3 + lift
+    axial = np.where(IN_RAFTER, thrust[:, None], in_columns)
+    stress = (np.abs(free - np.outer(thrust, y)) + 0.3 * np.abs(axial)) / modulus
+    return {"utilisation": stress / fy[:, None]}
+
+
 STEEL_FRAME = FEProblem(
     "steel_frame",
     "tuning",
@@ -236,4 +267,23 @@ RACK = FEProblem(
     },
     rack,
     "1 - max(drift) / 0.025",
+)
+PORTAL = FEProblem(
+    "portal",
+    "held-out",
+    {
+        "dead": normal(3.5, 0.35),
+        "snow": gumbel(3, 0.4),
+        "wind": normal(0, 22),
+        "hoist": gumbel(25, 0.3),
+        "spread": normal(0, 0.02),
+        "W_columns": lognormal(1.5e-3, 0.05),
+        "W_rafter": lognormal(1.45e-3, 0.05),
+        "E": lognormal(2.1e8, 0.03),
+        "fy": lognormal(300e3, 0.07),
+        "model_error": lognormal(1, 0.07),
+    },
+    portal,
+    "model_error - max(utilisation)",
+    vectorized=True,
 )

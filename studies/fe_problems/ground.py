@@ -270,7 +270,7 @@ SLOPE = FEProblem(
 )
 PILE_GROUP = FEProblem(
     "pile_group",
-    "held-out",
+    "tuning",
     {
         "G": normal(4500, 350),
         "Q": gumbel(1500, 0.35),

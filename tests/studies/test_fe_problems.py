@@ -75,6 +75,21 @@ def test_the_rack_with_stiff_members_leans_on_its_joints():
     assert found["drift"] == pytest.approx(0.01 * 4.5 / (6 * 90 + 2 * 100 - 10 * 9), rel=0.01)
 
 
+def test_the_portal_has_the_knee_moment_of_kleinlogels_tables():
+    bare = {"snow": 0.0, "wind": 0.0, "hoist": 0.0, "spread": 0.0, "fy": 1.0}
+    found = responses("portal", dead=4.0, W_columns=1.0, W_rafter=1.0, **bare)
+    knee = 4 * 18**2 / (4 * (2 * 6 / 18 + 3))
+    assert found["utilisation"][6] == pytest.approx(knee + 0.3 * knee / 6, rel=0.02)
+
+
+def test_the_empty_water_tower_on_rock_is_one_oscillator():
+    found = responses("water_tower", pga=0.01, water=1e-3, shaft=5e3, soil=2e6, damping=0.05)
+    t = dynamics.STEP * np.arange(len(dynamics.RECORD))
+    oscillator = [1], [1, 0.1 * math.sqrt(5e3 / 120), 5e3 / 120 - 9.81 / 20]
+    sway = lsim(oscillator, 0.0981 * dynamics.OTHER_RECORD, t)[1]
+    assert found["drift"] == pytest.approx(np.abs(sway).max() / 20, rel=0.03)
+
+
 def test_equal_piles_share_a_moment_as_a_beams_fibres_do():
     equal = {"k_west": 1.0, "k_east": 1.0, "shaft_east": 600.0, "base": 400.0}
     found = responses("pile_group", G=1200.0, Q=0.0, Mx=0.0, My=600.0, **equal)
