@@ -16,9 +16,13 @@ from surrel.surrogates.protocol import Fitted, Learner, Observations, Symbolic
 _MEMORIES, _BREAKTHROUGH = np.array([0.9, 0.5]), 6.0
 # A weight goes by this inverse power of a learner's share in the squared errors. Those are
 # correlated and their shares are bounded, so a power of 1 would leave too much to the worst.
-_SHARPNESS = 2.0
-# A learner that is given more than the response starts with this multiple of the others' share.
-_HEAD_START = 0.3
+_SHARPNESS = 2.5
+# A share is of a run's squared errors plus this multiple of the usual one, since a run that all
+# predict well ranks them by chance. Each run moves the usual error by this share, and counts
+# there as at most this multiple of it.
+_USUAL_ERRORS, _USUAL_UPDATE, _MOST_UNUSUAL = 9.0, 0.15, 3.0
+# A learner starts with the first share, or with the second if it is given more than the response.
+_FIRST_SHARE, _INFORMED_SHARE = 0.5, 0.15
 _LEAST_WEIGHT, _EXACT = 0.1, 1e-6
 # With less weight than this, the formula is fitted again to the whole stack's predictions.
 _SPEAKS_FOR_ALL = 0.9
@@ -71,10 +75,10 @@ class Stack:
         self, learners: Sequence[Learner], threads: int = 1, informed: Sequence[Learner] = ()
     ) -> None:
         self._threads, self.learners = threads, [*learners, *informed]
-        first = np.r_[np.ones(len(learners)), np.full(len(informed), _HEAD_START)]
+        first = np.repeat([_FIRST_SHARE, _INFORMED_SHARE], [len(learners), len(informed)])
         self._shares = np.tile(first, (len(_MEMORIES), 1))
         self._last: Stacked | None = None
-        self._has_missed = False
+        self._has_missed, self._usual_error = False, 0.0
 
     def fit(self, observations: Observations) -> Stacked:
         weights = self._weights(observations)
@@ -105,15 +109,20 @@ class Stack:
         if last:
             new = slice(len(last.observations.y), None)
             errors = np.array([part.mean_prediction(x[new]) - y[new] for part in last.parts]).T
-            squares = np.clip(errors, -1e100, 1e100) ** 2
             says = np.sqrt(observations.weight[new] / observations.weight.max())
-            for square, say in zip(squares, says, strict=True):
-                # Taking shares keeps the large early errors from ruling for long.
-                kept = _MEMORIES[:, None] ** say
-                self._shares = kept * self._shares + say * square / (square.sum() + 1e-300)
+            for sizes, say in zip(np.minimum(np.abs(errors), 1e100), says, strict=True):
+                self._note(sizes, say)
             if (exact := np.abs(errors).max(axis=0) <= _EXACT * np.std(y)).any():
                 return np.eye(len(exact))[exact.argmax()]
         usual, lately = self._shares / (self._shares.sum(axis=1, keepdims=True) + 1e-300)
         weights = (np.minimum(usual, _BREAKTHROUGH * lately) + 1e-12) ** -_SHARPNESS
         weights[weights < _LEAST_WEIGHT * weights.sum()] = 0.0
         return weights / weights.sum()
+
+    def _note(self, sizes: Floats, say: float) -> None:
+        """Taking shares of the errors' `sizes` keeps the large early ones from ruling for long."""
+        middle = float(np.median(sizes))
+        usual = self._usual_error or middle
+        self._usual_error = usual + _USUAL_UPDATE * (min(middle, _MOST_UNUSUAL * usual) - usual)
+        total = sizes @ sizes + _USUAL_ERRORS * self._usual_error**2 + 1e-300
+        self._shares = _MEMORIES[:, None] ** say * self._shares + say * sizes**2 / total

@@ -343,8 +343,12 @@ def test_a_scout_goes_where_uplift_reverses_the_load():
     known = Jackknife(lambda x, rows: np.tile(1 - np.maximum(down(x), 0) / x[:, 0], (rows, 1)))
     estimate = SurrogateEstimate(known, inputs, 0)
     exploration, runs = Exploration(4, LoopSettings()), runs_at(estimate, np.zeros((1, 4)))
-    point, again = (exploration.reversal(estimate, runs, rng) for _ in range(2))
-    assert again is None
+    point = exploration.reversal(estimate, runs, rng)
+    assert exploration.reversal(estimate, runs_at(estimate, point[None]), rng) is None
+    # A scout that early slopes sent towards a high strength has reversed nothing.
+    astray = runs_at(estimate, np.array([[4.0, 0.0, -1.0, 1.0]]))
+    assert exploration.reversal(estimate, astray, rng) == pytest.approx(point, abs=0.3)
+    assert abs(point[0]) < 0.5
     # No likelier point has so much uplift.
     sample = inputs.to_physical(rng.standard_normal((20_000, 4)))
     assert down(inputs.to_physical(point[None]))[0] < np.percentile(down(sample), 0.02) < 0

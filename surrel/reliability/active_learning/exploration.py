@@ -21,6 +21,9 @@ FARTHEST = 8.0
 # The usual scouts cover one idle variable, and each further one needs so many more.
 _IDLE_EMPHASIS, _SCOUTS_PER_IDLE = 3.0, 4
 _FAILURES_FOR_SLOPES, _REVERSAL_STEPS = 16, 2
+# Early slopes are rough, so up to so many scouts reverse the loads, until a run has gone this share
+# of the way. An input counts as a load in full from this coefficient of variation.
+_MOST_REVERSALS, _REVERSED, _LOAD_COV = 3, 0.85, 0.3
 # While no failure is in sight, scouts look as far as they would for this Pf.
 _UNSEEN = 1e-9
 
@@ -43,7 +46,8 @@ class Exploration:
     def __init__(self, dimension: int, settings: LoopSettings) -> None:
         self._settings = settings
         self._wanted, self._quiet = min(dimension + 2, settings.most_quiet_explorations), 0
-        self._quiet_gaps, self.all_exact, self._has_reversed = 0, True, not settings.reverse_loads
+        self._quiet_gaps, self.all_exact = 0, True
+        self._reversals_left = _MOST_REVERSALS * settings.reverse_loads
         self.idle_variables = 0
         self.follow_up: Floats | None = None
         self.boldness = 1.0
@@ -62,11 +66,12 @@ class Exploration:
     def reversal(
         self, estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
     ) -> Floats | None:
-        """The place of the first scout that has a failure mode to reverse."""
-        if self._has_reversed or not 0.0 < estimate.pf <= 0.5:
+        """The place of the next scout, if there is a failure mode that no run has reversed."""
+        if not (self._reversals_left and 0.0 < estimate.pf <= 0.5):
             return None
-        self._has_reversed = True
-        return reversal_point(estimate, runs, rng)
+        point = reversal_point(estimate, runs, rng)
+        self._reversals_left -= point is not None
+        return point
 
     def is_satisfied(self, little_can_hide: bool) -> bool:
         enough = not self.wants_more or (self._quiet > 0 and little_can_hide)
@@ -173,7 +178,8 @@ def reversal_point(
     """Where the known failure mode is relieved most, and its loads could change their sign.
 
     Uplift relieves a roof until its ties buckle. A surrogate may level off towards no load, so
-    this extends the limit state's tangent plane in the physical variables.
+    this extends the limit state's tangent plane in the physical variables. A strength relieves it
+    too, but varies too little to reverse anything.
     """
     d, reach = estimate.inputs.dimension, _reach(estimate)
     x = estimate.inputs.to_physical(estimate.typical_failures(_FAILURES_FOR_SLOPES, rng))
@@ -182,6 +188,8 @@ def reversal_point(
     spread = np.where(spread > 0.0, spread, np.abs(x[0]) + 1e-100)  # as for a design variable
     predict = estimate.fitted.mean_prediction
     slopes = normals_at(lambda z: predict(z * spread), x / spread).mean(axis=0)
+    medians = np.abs(estimate.inputs.to_physical(np.zeros((1, d)))[0])
+    slopes *= spread / np.maximum(2.0 * _LOAD_COV * medians, spread)
 
     def relief(u: Floats) -> Floats:
         return estimate.inputs.to_physical(u) @ (slopes / spread)
@@ -191,7 +199,8 @@ def reversal_point(
         rise = gradients_at(relief, u)[1]
         u = reach * rise / (np.linalg.norm(rise) + 1e-300)
     u = estimate.inputs.kept_positive(u)
-    return u[0] if runs.failed().allowed(u)[0] and estimate.g(u)[0] > 0.0 else None
+    is_new = (runs.u @ u[0]).max() < _REVERSED * u[0] @ u[0]
+    return u[0] if is_new and runs.failed().allowed(u)[0] and estimate.g(u)[0] > 0.0 else None
 
 
 def weakest_point(estimate: SurrogateEstimate, runs: Runs, otherwise: ExplorationPoint) -> Floats:

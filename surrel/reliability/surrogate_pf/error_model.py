@@ -39,9 +39,10 @@ _NOTHING_KNOWN = 100.0
 _UNMEASURED = 0.5
 # The boundary of collapse is off by this many standard deviations over its number of runs.
 _BOUNDARY_ERROR = 0.45
-# Log Pf rises by this share of the errors' squared effect, where pure noise would give a half, and
-# by this multiple of the rise among the boundary's members, which lie too close together.
-_CONVEXITY, _BOUNDARY_RISE, _LARGEST_CORRECTION = 0.25, 1.5, 0.1
+# Pure noise raises log Pf by half of the errors' squared effect. After this many errors, half of that
+# counts: early ones are those of worse fits, which also overshoot. Log Pf also rises by this
+# multiple of the rise among the boundary's members, which lie too close together.
+_HALF_NOISE, _BOUNDARY_RISE, _LARGEST_CORRECTION = 30, 1.5, 0.15
 # Learning has stalled if the later half of the errors keeps this share of the earlier half's size.
 _STALL_SHARE, _STALL_WINDOW, _LEAST_STALL_WINDOW = 0.7, 80, 16
 
@@ -139,7 +140,8 @@ class ErrorModel:
                 formula_weight(estimate.fitted),
             )
             square = (1.0 - formula**2) * level**2 + (formula * min(residual, level)) ** 2
-            rise += _CONVEXITY * estimate.smooth_share * estimate.sensitivity**2 * square
+            as_noise = len(self._errors) / (len(self._errors) + _HALF_NOISE)
+            rise += 0.5 * as_noise * estimate.smooth_share * estimate.sensitivity**2 * square
         return math.exp(min(rise, _LARGEST_CORRECTION))
 
     def has_stalled(self, for_long: bool) -> bool:

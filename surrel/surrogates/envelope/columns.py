@@ -10,7 +10,7 @@ from surrel.surrogates.envelope.basis import Basis
 from surrel.surrogates.envelope.model import Data, Envelope, Envelopes
 from surrel.surrogates.envelope.search import Search
 from surrel.surrogates.kriging.columns import Columns
-from surrel.surrogates.kriging.trend_process import FOLDS, JACKKNIFE_WEIGHTS
+from surrel.surrogates.kriging.trend_process import FOLDS, JACKKNIFE_WEIGHTS, Predictor
 from surrel.surrogates.protocol import Observations
 from surrel.surrogates.scaling import response_scale
 from surrel.variables.inputs import Inputs
@@ -22,14 +22,21 @@ _LINEAR_SHARE = 0.1
 _NEAR_ZERO = 0.4
 # Shares go by this power of the errors. An envelope's are a little low, since it chose its terms.
 _SHARPNESS, _OPTIMISM, _LEAST_SHARE = 3.0, 1.1, 0.2
+# A magnitude's errors are high, from the few runs with the rarer sign. It is there that the element
+# may govern, and there that kriging is worst.
+_FOR_MAGNITUDE = 0.5
 _UNCAPPED = 0.9  # the share of the runs' weight whose errors count in full
-# An envelope that lost is tried again when the runs have grown by this factor.
+# Any other envelope that lost is tried again when the runs have grown by this factor.
 _GROWTH = 1.15
 
 
 @dataclass(frozen=True, eq=False)
 class Blended:
-    """Kriging of all the columns, with a share of an envelope in the `chosen` ones."""
+    """Kriging of all the columns, with a share of an envelope in the `chosen` ones.
+
+    An envelope alone would not pass through the runs, so no run could refute its false failure
+    region. Kriging of its residuals mends that.
+    """
 
     kriging: Columns
     basis: Basis
@@ -37,6 +44,7 @@ class Blended:
     shares: Floats
     units: Floats
     envelopes: list[Envelope]
+    residuals: Predictor
 
     @cached_property
     def _mean(self) -> Envelopes:
@@ -55,6 +63,7 @@ class Blended:
         values = self.kriging.predict(x, members)
         own = (self._all if members else self._mean)(self.basis(x))
         own = own.reshape(len(self.chosen), len(values), len(x)).transpose(1, 2, 0) * self.units
+        own += self.residuals(self.kriging.tuning.inputs(x))
         values[..., self.chosen] += self.shares * (own - values[..., self.chosen])
         return values
 
@@ -79,15 +88,19 @@ class ColumnEnvelopes:
                 continue
             envelope, units[j] = self._resumed(position, data._replace(y=y[:, j]), moves[j])
             errors = envelope.left_out_errors(data._replace(y=y[:, j] / units[j]))
-            ratio = _OPTIMISM * _ratio_of_errors(units[j] * np.abs(errors), kriged[:, j], weight)
+            ratio = _ratio_of_errors(units[j] * np.abs(errors), kriged[:, j], weight)
+            ratio *= _FOR_MAGNITUDE if envelope.is_magnitude else _OPTIMISM
             if (share := 1.0 / (1.0 + min(ratio, 1e9) ** _SHARPNESS)) > _LEAST_SHARE:
                 shares[j] = share
                 envelopes.append(envelope)
-            else:
+            elif not envelope.is_magnitude:
                 self._retry_at[position] = _GROWTH * len(y)
         if not len(chosen := np.flatnonzero(shares)):
             return kriging
-        return Blended(kriging, self._basis, chosen, shares[chosen], units[chosen], envelopes)
+        shares, units = shares[chosen], units[chosen]
+        residuals = y[:, chosen] - Envelopes(envelopes)(data.terms).T * units
+        correction = kriging.tuning.kernel.conditioned(residuals)
+        return Blended(kriging, self._basis, chosen, shares, units, envelopes, correction)
 
     def _resumed(self, position: int, data: Data, moves: int) -> tuple[Envelope, float]:
         if position not in self._searches:

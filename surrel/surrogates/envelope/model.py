@@ -19,6 +19,7 @@ _FREEDOM, _SHRUNK, _MOST_GROWTH = 0.6, 0.02, 1.5
 _LEAST_NOISE, _NOISE_KEPT = 1e-6, 0.7
 _STEP_SHARES = 1.0, 0.4, 0.1, 0.0
 _LARGEST_EXPONENT = 20.0
+_OPPOSED = -0.5  # the cosine between two modes' loads
 
 
 class Terms(NamedTuple):
@@ -70,6 +71,13 @@ class Envelope:
     @property
     def modes(self) -> int:
         return len(self.table) - 1
+
+    @property
+    def is_magnitude(self) -> bool:
+        """Whether its two modes are one load effect, with either sign."""
+        loads = self.table[1:, 1 : 1 + self.table.shape[1] // 2]
+        lengths = np.linalg.norm(loads, axis=1)
+        return self.modes == 2 and bool(loads[0] @ loads[1] < _OPPOSED * lengths.prod())
 
     def __call__(self, terms: Terms) -> Floats:
         effects = _effects(self.table, terms)[0]
