@@ -98,8 +98,9 @@ class ReliableSearch(Search):
         self._true = Evaluator(bounded, options.max_calls or usual, dispatcher=dispatcher)
         settings = checked_options().with_batch(default_batch(dispatcher, resources.workers))
         self._task = Task(
-            learning.inputs, self._true, self.rng, settings, resources.threads, learning.modes
-        )
+            learning.inputs, self._true, self.rng, settings, resources.threads, learning.modes,
+            outside_model=learning.outside_model(),
+        )  # fmt: skip
         self._runs, self._places = Runs(self._task), list[Neighbourhood]()
         self._checks: list[TargetCheck] = []
         self._least_excess = np.full(1, np.inf)  # since the last wide search

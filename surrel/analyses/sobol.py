@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -125,6 +125,7 @@ def sobol(
         evaluator = Evaluator(stated.model, budget, dispatcher=dispatcher)
         rng = np.random.default_rng(options.seed)
         task = Task(inputs, evaluator, rng, options, threads, stated.modes, loop=_EVEN_WEIGHTS)
+        task = replace(task, outside_model=stated.outside_model())
         found, stop, lost = _learn(task, progress or (lambda _: None))
         notes += evaluator.warnings()
     if stop == Stop.BUDGET:

@@ -141,6 +141,7 @@ class Analysis:
             saved=self._problem.saved,
             loop=self._loop,
             approximations=self._problem.approximations,
+            outside_model=self._problem.outside_model(),
         )
         try:
             for step_result in _step_results(task):

@@ -170,7 +170,8 @@ class CollapseClassifier:
         columns = [shares @ [unit * fit.mean for unit, fit in zip(units, fits, strict=True)]]
         # The same draws at every step, in opposite pairs, keep the spread from jumping about.
         rng = np.random.default_rng(self._seed)
-        for k in np.r_[resample(shares, _MEMBERS // 2, rng), resample(shares, _DRAWS // 2, rng)]:
+        pairs = (resample(shares, count // 2, rng) for count in (_MEMBERS, _DRAWS - _MEMBERS))
+        for k in np.concatenate([*pairs]):
             step = fits[k].root @ rng.standard_normal(design.shape[1])
             columns += [units[k] * (fits[k].mean + sign * step) for sign in (1.0, -1.0)]
         return features, np.array(columns).T

@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from copy import copy
 
 import numpy as np
 
-from surrel._util.arrays import Bools, Floats
+from surrel._util.arrays import Bools, Floats, Ints
 from surrel._util.checks import finite_number
 from surrel.errors import InputError, suggestion, within
 from surrel.formula.parser import Formula
@@ -80,7 +81,7 @@ class Inputs:
         low, lowest = np.array([m.from_standard([-_MEANT_POSITIVE, -12]) for m in self.marginals]).T
         self.meant_positive = (low > 0.0) & (lowest < 0.0) & ~self.discrete
         floors = [float(m.to_standard(_POSITIVE_FLOOR * m.median)) for m in self.marginals]
-        self._z_floor = np.where(self.meant_positive, floors, -np.inf)
+        self.z_floor = np.where(self.meant_positive, floors, -np.inf)
 
     def _resolved(
         self, constants: Mapping[str, float]
@@ -181,6 +182,17 @@ class Inputs:
             columns += field.coefficients if field else [name]
         return columns
 
+    def of_columns(self, columns: Ints) -> "Inputs":
+        """For a surrogate's scales: these columns of x alone, taken as independent."""
+        if len(columns) == self.dimension:
+            return self
+        part = copy(self)
+        part.names = tuple(self.names[j] for j in columns)
+        part.marginals = tuple(self.marginals[j] for j in columns)
+        part.transform, part.conditional = Transform(part.marginals), []
+        part.meant_positive, part.z_floor = self.meant_positive[columns], self.z_floor[columns]
+        return part
+
     @property
     def discrete(self) -> Bools:
         """Which columns take only separate values."""
@@ -208,7 +220,7 @@ class Inputs:
     def kept_positive(self, u: Floats) -> Floats:
         """The points, moved where needed so that no area or thickness comes near zero."""
         z = self.transform.correlated(u)
-        floors = np.tile(self._z_floor, (len(u), 1)) if self.conditional else self._z_floor
+        floors = np.tile(self.z_floor, (len(u), 1)) if self.conditional else self.z_floor
         columns = list(map(self.names.index, self.conditional))
         if columns:  # a conditional variable's floor is another score at each point
             floors[:, columns] = -np.inf
@@ -221,7 +233,7 @@ class Inputs:
     def box(self, reach: float) -> Floats:
         """Each variable's values at `reach` standard deviations below and above, (2, d)."""
         z = np.outer([-reach, reach], np.ones(self.dimension))
-        return Transform(self.marginals).values(np.maximum(z, self._z_floor))
+        return Transform(self.marginals).values(np.maximum(z, self.z_floor))
 
     def search_box(self) -> Floats:
         """Each variable's range of z, (2, d), in which x still changes and keeps its meant sign."""

@@ -7,7 +7,8 @@ from importlib import import_module
 
 import numpy as np
 
-from surrel._util.arrays import Field, Floats
+from surrel._util.arrays import Field, Floats, Ints
+from surrel.formula.tokens import canonical_name
 from surrel.models.system import System
 from surrel.reliability.active_learning.exploration import contradictions
 from surrel.reliability.active_learning.initial_design import design_size
@@ -20,8 +21,10 @@ from surrel.surrogates.envelope.basis import DIMENSIONS
 from surrel.surrogates.envelope.learner import ResponseEnvelope
 from surrel.surrogates.protocol import Fitted, Learner, Observations, Setup, Symbolic
 from surrel.surrogates.responses import Combined
+from surrel.surrogates.restricted import Restricted
 from surrel.surrogates.scaling import Standardiser
 from surrel.surrogates.stack import Stack
+from surrel.variables.inputs import Inputs
 
 # Until there is an estimate, runs are weighted as if these were Pf and beta.
 _FIRST_GUESS = 1e-3, 3.0
@@ -35,7 +38,7 @@ class Fitter:
         module, _, factory = options.kind.learner.partition(":")
         # The surrogate has a stream of its own, so the initial design is the same for all of them.
         self._rng = task.rng.spawn(1)[0]
-        setup = Setup(
+        self._setup = Setup(
             task.inputs,
             self._rng,
             task.threads,
@@ -43,21 +46,37 @@ class Fitter:
             options.method,
             task.loop.seek_resonance,
         )
-        self._make: Callable[[], Learner] = partial(
-            getattr(import_module(f"surrel.surrogates.{module}"), factory), setup
+        self._make: Callable[[Setup], Learner] = getattr(
+            import_module(f"surrel.surrogates.{module}"), factory
         )
         self._learners = list(map(self._learner, task.system.responses if task.system else "g"))
         self._classifier: CollapseClassifier | None = None
 
+    def _columns(self, response: str | None = None) -> Ints:
+        """Those that the model takes, and those that the response's own min or max names."""
+        inputs, system, outside = self._task.inputs, self._system, self._task.outside_model
+        reducer = system.reducers.get(response or "") if isinstance(system, System) else None
+        named = inputs.columns_of(reducer.argument.names) if reducer else []
+        taken = [n not in outside or bool({n, canonical_name(n)} & {*named}) for n in inputs.names]
+        return np.flatnonzero(taken) if any(taken) else np.arange(len(taken))
+
     def _learner(self, response: str) -> Learner:
-        learner, system = self._make(), self._system
-        inputs, settings = self._task.inputs, self._task.loop
+        inputs, columns = self._task.inputs, self._columns(response)
+        hand = self._task.approximations.guess(response, inputs, self._system)
+        if len(columns) == inputs.dimension:
+            return self._stacked(response, inputs, hand)
+        hand = hand and partial(_at_medians, hand, Standardiser.of(inputs).centre, columns)
+        return Restricted(self._stacked(response, inputs.of_columns(columns), hand), columns)
+
+    def _stacked(self, response: str, inputs: Inputs, hand: Field | None) -> Learner:
+        learner = self._make(self._setup._replace(inputs=inputs))
+        system, settings = self._system, self._task.loop
         envelopes = settings.fit_envelopes and isinstance(learner, Stack)
         envelopes &= inputs.dimension in DIMENSIONS
         learners = list(learner.learners) if isinstance(learner, Stack) else [learner]
         learners = learners if settings.stack_kriging else learners[:1]
         informed: list[Learner] = []
-        if hand := self._task.approximations.guess(response, inputs, system):
+        if hand:
             from surrel.surrogates.corrected import Corrected  # numba is slow to import
 
             informed.append(Corrected(inputs, hand))
@@ -100,7 +119,7 @@ class Fitter:
 
         def distil(margin: Field) -> Symbolic | None:
             bare = replace(common, y=margin(common.x), weight=np.full(len(common.x), 0.1))
-            learner = self._make()
+            learner = self._make(self._setup)
             first = learner.learners[0] if isinstance(learner, Stack) else learner
             return first.fit(bare.with_probes(margin)).symbolic
 
@@ -108,11 +127,12 @@ class Fitter:
         _, gradients = gradients_at(lambda u: smooth.mean_prediction(inputs.to_physical(u)), runs.u)
         lengths = np.linalg.norm(gradients, axis=1) + 1e-300
         slopes = np.sqrt(np.mean((gradients / lengths[:, None]) ** 2, axis=0))
-        self._classifier = self._classifier or CollapseClassifier(
-            Standardiser.of(inputs), self._rng
-        )
+        # Only what the model takes can make it collapse.
+        scale, taken = Standardiser.of(inputs), np.isin(range(inputs.dimension), self._columns())
+        scale = replace(scale, spread=np.where(taken, scale.spread, np.inf))
+        self._classifier = self._classifier or CollapseClassifier(scale, self._rng)
         x = inputs.to_physical(runs.u)
-        features, weights = self._classifier.fit(x, ~runs.has_value, *evaluate(x), slopes)
+        features, weights = self._classifier.fit(x, ~runs.has_value, *evaluate(x), slopes * taken)
         # Later runs lie on the limit state, where yielding can make g far steeper than before it.
         reach = _REACH * np.median(lengths[: design_size(self._task)])
         return WithCollapse(smooth, evaluate, features, weights, reach, distil)
@@ -131,3 +151,10 @@ class Fitter:
         size, first = np.abs(g), design_size(self._task)
         scale = self._task.loop.weight_scale * np.median(size[:first]) or size.max() or 1.0
         return 1.0 / (1.0 + np.minimum(size / scale, 1e100) ** 2)
+
+
+def _at_medians(hand: Field, medians: Floats, columns: Ints, x: Floats) -> Floats:
+    """The hand formula at these columns, with the other inputs at their medians."""
+    whole = np.tile(medians, (len(x), 1))
+    whole[:, columns] = x
+    return hand(whole)

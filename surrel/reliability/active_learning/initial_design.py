@@ -11,8 +11,8 @@ from surrel.sampling.design import wide_latin_hypercube
 
 def design_size(task: Task) -> int:
     """A whole number of batches, since a part of one takes as long."""
-    settings = task.loop
-    least = max(settings.least_design, task.inputs.dimension + settings.design_beyond_dimension)
+    settings, dimension = task.loop, task.inputs.dimension - len(task.outside_model)
+    least = max(settings.least_design, dimension + settings.design_beyond_dimension)
     if task.approximations.formulas:
         least = math.ceil(settings.design_share_with_hand_formula * least)
     return -(-least // task.batch) * task.batch

@@ -16,7 +16,7 @@ from surrel.models.function import FunctionModel
 from surrel.models.identity.survey import sources_digest
 from surrel.models.protocol import Labels, Model
 from surrel.models.solver.command import CommandModel
-from surrel.models.solver.outside import check_response_name
+from surrel.models.solver.outside import ExternalModel, check_response_name
 from surrel.models.solver.preflight import preflight
 from surrel.models.spec import ModelSpec, checked_spec, describe_model
 from surrel.models.system import Modes, System
@@ -63,6 +63,13 @@ class Definition:
             used = set(inputs.columns_of(n for text in texts for n in names_in(text)))
             return {name for name in stated if {name, canonical_name(name)} & used}
         return stated - set(inputs.columns_of(names_in(self.stated_text)))
+
+    def outside_model(self) -> frozenset[str]:
+        """The columns of x on which no named response can depend."""
+        # Runs that were made elsewhere may have used any variable.
+        if not isinstance(self.model, System) or isinstance(self.model.source, ExternalModel):
+            return frozenset()
+        return frozenset(self.inputs.names) - self.taken()
 
     def fingerprint(self) -> str:
         """A digest of the model's sources. It is empty for a function whose state may change."""

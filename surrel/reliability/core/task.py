@@ -53,6 +53,7 @@ class Task:
     saved: Saved | None = None  # the model, if that is a saved surrogate
     loop: LoopSettings = field(default_factory=LoopSettings)
     approximations: Approximations = field(default_factory=Approximations)
+    outside_model: frozenset[str] = frozenset()  # columns of x that only the formula of g uses
 
     @property
     def batch(self) -> int:

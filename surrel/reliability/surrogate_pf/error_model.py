@@ -39,8 +39,8 @@ _NOTHING_KNOWN = 100.0
 _UNMEASURED = 0.5
 # The boundary of collapse is off by this many standard deviations over its number of runs.
 _BOUNDARY_ERROR = 0.45
-# Pure noise raises log Pf by half of the errors' squared effect. After this many errors, half of that
-# counts: early ones are those of worse fits, which also overshoot. Log Pf also rises by this
+# Pure noise raises log Pf by half of the errors' squared effect. Half of it counts after this many
+# errors, since early ones are those of worse fits, which overshoot. Log Pf also rises by this
 # multiple of the rise among the boundary's members, which lie too close together.
 _HALF_NOISE, _BOUNDARY_RISE, _LARGEST_CORRECTION = 30, 1.5, 0.15
 # Learning has stalled if the later half of the errors keeps this share of the earlier half's size.

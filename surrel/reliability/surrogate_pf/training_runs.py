@@ -17,6 +17,7 @@ from surrel.reliability.surrogate_pf.failed_runs import FailedRuns
 from surrel.surrogates.collapse import WithCollapse
 from surrel.surrogates.protocol import ByElement, Fitted, Observations, WithModes
 from surrel.surrogates.responses import Balanced, Combined, balance
+from surrel.surrogates.restricted import unrestricted
 from surrel.surrogates.stack import Stacked
 
 # Genes must be defined to at least this many standard deviations, and this far beyond beta.
@@ -207,8 +208,10 @@ def governing_elements(smooth: Combined, x: Floats) -> dict[str, Ints]:
     """For each response that is the min or max of an array, the element that gives it."""
     system = smooth.balanced.system
     return {
-        name: part.governing(x)
-        for name, stack in zip(system.responses, smooth.parts, strict=True)
+        name: part.governing(x[:, columns])
+        for name, (stack, columns) in zip(
+            system.responses, map(unrestricted, smooth.parts), strict=True
+        )
         if isinstance(stack, Stacked) and name in system.array_names
         for part in stack.parts
         if isinstance(part, ByElement)
@@ -219,7 +222,7 @@ def modes_in_one_number(fitted: Fitted) -> int:
     """The most that any response was taken apart into, by a surrogate that has predicted well."""
     counts = [
         part.mode_count
-        for stack in parts_of(fitted)
+        for stack, _ in map(unrestricted, parts_of(fitted))
         if isinstance(stack, Stacked)
         for part, weight in zip(stack.parts, stack.weights, strict=True)
         if isinstance(part, WithModes) and weight >= _WELL_WEIGHTED
@@ -229,7 +232,8 @@ def modes_in_one_number(fitted: Fitted) -> int:
 
 def formula_weight(fitted: Fitted) -> float:
     """The least weight that the formula has in any response's stack."""
-    return min(p.formula_weight if isinstance(p, Stacked) else 0.0 for p in parts_of(fitted))
+    parts = map(unrestricted, parts_of(fitted))
+    return min(p.formula_weight if isinstance(p, Stacked) else 0.0 for p, _ in parts)
 
 
 def parts_of(fitted: Fitted) -> Sequence[Fitted]:
