@@ -7,7 +7,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from surrel._util.arrays import Floats
+from surrel._util.arrays import Bools, Floats
 from surrel.analyses.target_check import Review
 from surrel.reliability.active_learning.exploration import Exploration, exploration_point
 from surrel.reliability.active_learning.learning_functions import typical_point
@@ -33,6 +33,10 @@ class _Seen(NamedTuple):
     u: Floats
     g: Floats
     settings: LoopSettings
+
+    @property
+    def in_model(self) -> Bools:
+        return np.ones(self.u.shape[1], bool)
 
     def failed(self) -> FailedRuns:
         return FailedRuns(self.u, self.g)

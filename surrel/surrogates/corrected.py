@@ -11,13 +11,13 @@ import numpy as np
 from surrel._util.arrays import Field, Floats
 from surrel.surrogates.kriging.scales import Origin, Scale, Spread
 from surrel.surrogates.kriging.transformed import TransformedKriging
-from surrel.surrogates.kriging.trend_process import Design, Kernel, Parameters, remoteness_of
+from surrel.surrogates.kriging.trend_process import Kernel, Parameters
 from surrel.surrogates.protocol import Fitted, Observations
 from surrel.surrogates.scaling import Standardiser
 from surrel.variables.inputs import Inputs
 
-# The scales are compared on one smooth kernel, with this rate and these logarithms of its noises.
-_RATE, _NUGGET, _FAR_NOISE = 0.3, -7.0, -6.0
+# The scales are compared on one smooth kernel, with this rate and this logarithm of its noise.
+_RATE, _NUGGET = 0.3, -7.0
 _GAPS = np.geomspace(0.06, 4.0, 9)
 
 
@@ -50,7 +50,7 @@ class Corrected:
         self._kriging = TransformedKriging(inputs)
 
     def fit(self, observations: Observations) -> _Fitted:
-        x, y, weight = observations.x, observations.y, observations.weight
+        x, y = observations.x, observations.y
         usual = float(np.median(y))
 
         def hand(points: Floats) -> Floats:
@@ -58,8 +58,7 @@ class Corrected:
             return np.where(np.abs(values) < 1e100, values, usual)
 
         rates, guess = np.full(x.shape[1], np.log(_RATE / x.shape[1] ** 0.5)), hand(x)
-        design = Design(self._standardise(x), remoteness_of(weight))
-        kernel = Kernel(Parameters(rates, rates + 0.5, _NUGGET, _FAR_NOISE), design)
+        kernel = Kernel(Parameters(rates, rates + 0.5, _NUGGET), self._standardise(x))
 
         def split(scale: Scale) -> tuple[float, Scale, float, Floats]:
             t, h = scale.forward(y), scale.forward(guess)

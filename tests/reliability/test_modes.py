@@ -50,6 +50,7 @@ def runs_at(estimate, u, collapsed=0):
     u = np.array(u, float)
     g, has_value = estimate.g(u), np.arange(len(u)) < len(u) - collapsed
     known = {"u": u, "g": g, "has_value": has_value, "pending": u[:0], "untried": lambda v: v}
+    known["in_model"] = np.ones(u.shape[1], bool)
     return SimpleNamespace(**known, failed=lambda: FailedRuns(u, g), settings=LoopSettings())
 
 
@@ -348,7 +349,7 @@ def test_a_scout_goes_where_uplift_reverses_the_load():
     # A scout that early slopes sent towards a high strength has reversed nothing.
     astray = runs_at(estimate, np.array([[4.0, 0.0, -1.0, 1.0]]))
     assert exploration.reversal(estimate, astray, rng) == pytest.approx(point, abs=0.3)
-    assert abs(point[0]) < 0.5
+    assert abs(point[0]) < 0.2 * point[3]
     # No likelier point has so much uplift.
     sample = inputs.to_physical(rng.standard_normal((20_000, 4)))
     assert down(inputs.to_physical(point[None]))[0] < np.percentile(down(sample), 0.02) < 0
@@ -496,3 +497,12 @@ def test_the_sample_finds_a_thin_named_mode_that_the_levels_of_g_pass_by():
     found = SurrogateEstimate(thin, INPUTS, 0, known_failures=known).precise(0.005, 1)
     truth = norm.sf(3) + 2 * half * norm.pdf(2.5)
     assert found.value == pytest.approx(truth, abs=4 * found.standard_error)
+
+
+def test_many_errors_raise_pf_as_noise_about_the_limit_state_does():
+    estimate, errors = estimate_of(lambda x: 3.0 - x[:, 0]), ErrorModel(LoopSettings())
+    for error in 0.12 * np.random.default_rng(0).standard_normal(1000):
+        errors.record(estimate, error, on_surface=True, by_disagreement=False)
+    rise = np.log(norm.sf(3 / np.hypot(1, 0.12)) / norm.sf(3))
+    # The errors' level and the sensitivity are each known to about 5%, and are squared.
+    assert np.log(errors.correction(estimate, 0.0)) == pytest.approx(rise, rel=0.3)

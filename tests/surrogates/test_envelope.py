@@ -124,3 +124,16 @@ def test_one_wild_left_out_error_does_not_hand_an_element_to_its_envelope():
     errors[0] = 1e8  # as beside the pole of a negative power
     kriging.left_out_errors = lambda: errors
     assert envelopes.blended(kriging, runs, y, np.arange(1), np.ones(1)) is kriging
+
+
+def test_an_element_passes_through_its_runs_where_its_envelope_cannot():
+    x = points(60, 0)
+    y = (brace(x) * (1 + 0.08 * np.sin(x[:, 4] / 12)))[:, None]
+    runs, envelopes = observed(x, y[:, 0]), ColumnEnvelopes(INPUTS, np.random.default_rng(0))
+    kriging = Columns(Tuner(INPUTS).tune(runs, y), y)
+    for _ in range(8):
+        blended = envelopes.blended(kriging, runs, y, np.arange(1), np.ones(1))
+    (envelope,) = blended.envelopes
+    assert envelope.is_magnitude
+    alone = error(blended.units[0] * envelope(blended.basis(x)), y[:, 0])
+    assert error(blended.predict(x, members=False)[0, :, 0], y[:, 0]) < 0.2 * alone

@@ -94,3 +94,16 @@ def test_a_collapse_is_followed_although_the_response_there_varies(response):
         fitted = [learner.fit(replace(runs, may_collapse=may_collapse)) for _ in range(3)][-1]
         errors.append(np.mean(np.abs(fitted.mean_prediction(x) / w - 1.0)))
     assert errors[1] < min(errors[0], 0.01)
+
+
+def test_a_rough_response_keeps_its_slope_when_most_runs_lie_on_the_limit_state():
+    rng, learner = np.random.default_rng(0), TransformedKriging(INPUTS)
+    u = np.vstack([2.0 * rng.standard_normal((14, 3)), rng.standard_normal((150, 3))])
+    u[14:, 0] = 3.0 + u[14:, 1] + 0.1 * u[14:, 0]
+    g = 3.0 - u[:, 0] + u[:, 1] + 0.3 * np.sin(40.0 * u[:, 2])
+    runs = observed(INPUTS.to_physical(u), g, 1.0 / (1.0 + (g / 0.9) ** 2))
+    fitted = [learner.fit(runs) for _ in range(3)][-1]
+    safe, failed = fitted.mean_prediction(
+        INPUTS.to_physical(np.array([[1.5, -1, 0], [2, -1.5, 0]]))
+    )
+    assert safe - failed == pytest.approx(1.0, abs=0.3)

@@ -144,11 +144,13 @@ def exploration_point(
     A plane failure mode in direction a must lie beyond every safe run: at more than h(a), the
     largest a . u. So it can hold at most Phi(-h(a)). The scout lowers the mean of that the most.
     """
-    d, reach = estimate.inputs.dimension, _reach(estimate)
+    d, reach = int(runs.in_model.sum()), _reach(estimate)
     # The user gave each variable for a reason, which for an idle one may be an unseen mode. That
     # can be a narrow resonance, and a bold scout would leap over it.
-    emphasis = np.where(estimate.idle, _IDLE_EMPHASIS, 1.0)
-    boldness = 1.0 if estimate.idle.any() else boldness
+    idle = estimate.idle & runs.in_model
+    # What the other variables do is known from the formula.
+    emphasis = np.where(idle, _IDLE_EMPHASIS, 1.0) * runs.in_model
+    boldness = 1.0 if idle.any() else boldness
     directions = _directions(_DIRECTIONS, emphasis, rng)
     # Where failure is the rule, it is a safe region that could be missed, and the roles swap.
     usual = 1.0 if estimate.pf <= 0.5 else -1.0
@@ -189,7 +191,7 @@ def reversal_point(
     predict = estimate.fitted.mean_prediction
     slopes = normals_at(lambda z: predict(z * spread), x / spread).mean(axis=0)
     medians = np.abs(estimate.inputs.to_physical(np.zeros((1, d)))[0])
-    slopes *= spread / np.maximum(2.0 * _LOAD_COV * medians, spread)
+    slopes *= runs.in_model * spread / np.maximum(2.0 * _LOAD_COV * medians, spread)
 
     def relief(u: Floats) -> Floats:
         return estimate.inputs.to_physical(u) @ (slopes / spread)

@@ -52,13 +52,13 @@ class Fitter:
         self._learners = list(map(self._learner, task.system.responses if task.system else "g"))
         self._classifier: CollapseClassifier | None = None
 
-    def _columns(self, response: str | None = None) -> Ints:
+    def _columns(self, response: str) -> Ints:
         """Those that the model takes, and those that the response's own min or max names."""
         inputs, system, outside = self._task.inputs, self._system, self._task.outside_model
-        reducer = system.reducers.get(response or "") if isinstance(system, System) else None
+        reducer = system.reducers.get(response) if isinstance(system, System) else None
         named = inputs.columns_of(reducer.argument.names) if reducer else []
         taken = [n not in outside or bool({n, canonical_name(n)} & {*named}) for n in inputs.names]
-        return np.flatnonzero(taken) if any(taken) else np.arange(len(taken))
+        return np.flatnonzero(taken)
 
     def _learner(self, response: str) -> Learner:
         inputs, columns = self._task.inputs, self._columns(response)
@@ -128,7 +128,7 @@ class Fitter:
         lengths = np.linalg.norm(gradients, axis=1) + 1e-300
         slopes = np.sqrt(np.mean((gradients / lengths[:, None]) ** 2, axis=0))
         # Only what the model takes can make it collapse.
-        scale, taken = Standardiser.of(inputs), np.isin(range(inputs.dimension), self._columns())
+        scale, taken = Standardiser.of(inputs), runs.in_model
         scale = replace(scale, spread=np.where(taken, scale.spread, np.inf))
         self._classifier = self._classifier or CollapseClassifier(scale, self._rng)
         x = inputs.to_physical(runs.u)

@@ -155,7 +155,7 @@ class Loop:
         runs, task, exploration = self._runs, self._task, self._planner.exploration
         contradicting = contradictions(estimate, runs)
         runs.set_aside(contradicting & ~runs.has_value)
-        exploration.idle_variables = int(estimate.idle.sum())
+        exploration.idle_variables = int(np.sum(estimate.idle & runs.in_model))
         far_point = exploration.next_point(estimate, runs, task.rng)
         jumps, parts = Jumps(), _WHILE_CONTRADICTED
         if estimate.has_surface and not contradicting[runs.has_value].any():

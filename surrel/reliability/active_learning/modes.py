@@ -79,7 +79,7 @@ def towards_failure(
     surrogate explains it away, so the search moves those variables out and in together, and then
     each far one to its median, while g falls.
     """
-    u, idle = runs.u, estimate.idle
+    u, idle = runs.u, estimate.idle & runs.in_model
     if not idle.any():
         return None
     known = estimate.local(u * ~idle)

@@ -69,7 +69,8 @@ class Definition:
         # Runs that were made elsewhere may have used any variable.
         if not isinstance(self.model, System) or isinstance(self.model.source, ExternalModel):
             return frozenset()
-        return frozenset(self.inputs.names) - self.taken()
+        outside = frozenset(self.inputs.names) - self.taken()
+        return outside if len(outside) < self.inputs.dimension else frozenset()
 
     def fingerprint(self) -> str:
         """A digest of the model's sources. It is empty for a function whose state may change."""

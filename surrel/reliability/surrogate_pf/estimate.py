@@ -31,6 +31,8 @@ _DEPTH_POINTS, _SURFACE_POINTS, _STRIP_POINTS = 200, 256, 64
 # Each half of the strip about the limit state holds at most this share of Pf. A slope in it that
 # is this many times the median crosses a jump.
 _STRIP, _STEEPEST = 0.4, 4.0
+# In the strip, no point of the sample counts for more than this share of Pf.
+_HEAVIEST = 0.02
 # One curved failure mode holds points down to this cosine between their normals.
 _SAME_MODE = 0.45
 # A variable is idle if it never has this share in the limit state's unit normal.
@@ -219,6 +221,11 @@ class SurrogateEstimate:
             heights += size[order][inside : inside + 1].tolist()
         return min(heights, default=0.0) + 1e-300
 
+    @cached_property
+    def _strip_weights(self) -> Floats:
+        """Among many modes, a rare heavy weight would make the interval jump from step to step."""
+        return np.minimum(self.weights, _HEAVIEST * self.pf) if self.pf else self.weights
+
     def typical_failures(self, count: int, rng: np.random.Generator) -> Floats:
         """A fair sample of the rarer side of the limit state."""
         return self.u[resample(self.weights * self._rarer, count, rng)]
@@ -231,7 +238,7 @@ class SurrogateEstimate:
         the consensus in sampling noise.
         """
         values = np.clip(self.values, -self._strip, self._strip)
-        change = (values[0] - values[1:]) @ self.weights / (2.0 * self._strip)
+        change = (values[0] - values[1:]) @ self._strip_weights / (2.0 * self._strip)
         return np.clip(self.pf + change, 0.0, 1.0)
 
     @cached_property
@@ -239,7 +246,7 @@ class SurrogateEstimate:
         """The relative change of Pf as the whole limit state moves by one standard deviation."""
         if not self.has_surface:
             return 0.0
-        weights = self.weights * (np.abs(self.values[0]) <= self._strip)
+        weights = self._strip_weights * (np.abs(self.values[0]) <= self._strip)
         chosen = resample(weights, _STRIP_POINTS, np.random.default_rng(self._seed))
         slopes, inside = self.local(self.u[chosen]).slope, weights.sum()
         slope = np.minimum(slopes, _STEEPEST * np.median(slopes)).mean()

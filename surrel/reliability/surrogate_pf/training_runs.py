@@ -40,6 +40,10 @@ class Runs:
         self._task, self._system, self._whole = task, None if whole else task.system, whole
         self._u = self._x = self.pending = np.empty((0, task.inputs.dimension))
         self.settings = task.loop
+        inputs = task.inputs
+        # These columns of u move what the model takes, if only through a dependence.
+        apart = task.outside_model.difference(inputs.in_parameters, *inputs.dependence)
+        self.in_model = np.array([name not in apart for name in inputs.names])
         self.expected: list[float] = []  # g at the pending points
         self._outputs = np.empty((0, len(task.evaluator.outputs)))
         self._declared = self._collapsed = np.zeros(0, bool)

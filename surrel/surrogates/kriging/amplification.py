@@ -13,7 +13,7 @@ import numpy as np
 
 from surrel._util.arrays import Floats
 from surrel.surrogates.kriging.scales import InputScale
-from surrel.surrogates.kriging.trend_process import Design, Kernel, Parameters, remoteness_of
+from surrel.surrogates.kriging.trend_process import Kernel, Parameters
 from surrel.surrogates.protocol import Observations
 from surrel.surrogates.scaling import Standardiser
 from surrel.variables.inputs import Inputs
@@ -106,10 +106,10 @@ class Search:
     def __init__(self, amplification: Amplification, observations: Observations) -> None:
         self._amplification, self._t = amplification, np.log(observations.y)
         self._z = amplification.logs(observations.x)
-        cov, design = amplification.cov, Design(self._z, remoteness_of(observations.weight))
+        cov = amplification.cov
         rates = np.log(_RATE * np.sqrt(cov / cov.sum()))
         self._kernels = [
-            Kernel(Parameters(rates, np.full(len(cov), trend), _NOISE, _NOISE), design)
+            Kernel(Parameters(rates, np.full(len(cov), trend), _NOISE), self._z)
             for trend in _TRENDS
         ]
         self._plain = min(kernel.misfit(self._t[:, None]) for kernel in self._kernels)

@@ -36,7 +36,7 @@ class Columns:
     def left_out_errors(self) -> Floats:
         """Each run's error if it were left out of the fit."""
         kernel = self.tuning.kernel
-        t = self.t + self.offset(kernel.design.z)
+        t = self.t + self.offset(kernel.z)
         left_out = t - self._mean.weights / np.diag(kernel.precision)[:, None]
         return self.scale.backward(left_out) - self.scale.backward(t)
 

@@ -22,7 +22,7 @@ class CurvedColumns(Columns):
         slopes = kernel.conditioned(t).slopes
         # A load that moves all the elements alike is left to the response's power.
         self._slopes = slopes - np.median(slopes, axis=1, keepdims=True)
-        squares = (kernel.design.z @ self._slopes) ** 2
+        squares = (kernel.z @ self._slopes) ** 2
         variances = np.einsum("ij,ij->j", kernel.precision @ t, t) / len(t)
         # The columns are far from independent, so together they count as the root of their number.
         weighted = kernel.precision @ squares / (np.maximum(variances, 1e-30) * y.shape[1] ** 0.5)

@@ -2,8 +2,10 @@
 
 The covariance is a Matern 5/2 kernel plus a linear one, and each has a rate for every input. The
 Matern kernel also measures distance along the directions in which the responses change most, since
-a structure's nonlinearity follows a few combinations of the inputs. Runs far from the limit state
-have a noise of their own, so that a kink out there need not bend the fit where it matters.
+a structure's nonlinearity follows a few combinations of the inputs.
+
+All runs have the same noise. If those far from the limit state had more, a constant would be the
+likeliest fit to a rough response, since all the other runs have about the same value.
 """
 
 import math
@@ -23,7 +25,6 @@ from surrel.surrogates.kernels import MATERN, squared_distances
 FOLDS = 8
 JACKKNIFE_WEIGHTS = np.full(FOLDS, (FOLDS - 1.0) / FOLDS)
 _NUMBERS_AT_ONCE = 32_768
-_MOST_REMOTE = 100.0
 # As a share of the variance. With less, rounding ruins the fit to an exactly linear response.
 _LEAST_NOISE = 1e-10
 # The leading direction's rate over a typical one's, and the share that the inputs' own rates keep.
@@ -47,39 +48,26 @@ class Parameters(NamedTuple):
     rates: Floats  # of the Matern kernel
     slopes: Floats  # the linear kernel's rates
     nugget: float
-    far_noise: float
-
-
-class Design(NamedTuple):
-    z: Floats  # (n, d), standardised
-    remoteness: Floats  # (n,): the multiple of the far noise that each run has
-
-
-def remoteness_of(weight: Floats) -> Floats:
-    return np.minimum(weight.max() / weight - 1.0, _MOST_REMOTE)
 
 
 class Kernel:
-    """The covariance at a design, factorised. The mean is unknown, and is projected out."""
+    """The covariance at the standardised runs z, factorised. The unknown mean is projected out."""
 
-    def __init__(
-        self, parameters: Parameters, design: Design, directions: Floats | None = None
-    ) -> None:
-        self._parameters, self.design = parameters, design
+    def __init__(self, parameters: Parameters, z: Floats, directions: Floats | None = None) -> None:
+        self._parameters, self.z = parameters, z
         self._rates, self.slopes = np.exp(parameters.rates), np.exp(parameters.slopes)
         self._directions = np.zeros((len(self._rates), 0)) if directions is None else directions
         self._nugget = math.exp(parameters.nugget)
-        self._far_noise = math.exp(parameters.far_noise) * design.remoteness
-        self._known = np.hstack([design.z * self._rates, design.z @ self._directions])
-        self._linear = design.z * self.slopes
+        self._known = np.hstack([z * self._rates, z @ self._directions])
+        self._linear = z * self.slopes
         self._squares = squared_distances(self._known, self._known)
         covariance = 5.0 * self._squares
         _matern(covariance.reshape(-1))
         covariance += self._linear @ self._linear.T
         least = _LEAST_NOISE * covariance.diagonal().mean()
-        noise, failed = np.maximum(self._nugget + self._far_noise, least), True
+        noise, failed = max(self._nugget, least), True
         while failed:  # rounding can leave the matrix indefinite under the smallest nuggets
-            factor, failed = lapack.dpotrf(covariance + np.diag(noise), lower=True)
+            factor, failed = lapack.dpotrf(covariance + noise * np.eye(len(z)), lower=True)
             noise = 10.0 * noise
         whitener = lapack.dtrtri(factor, lower=True)[0]
         ones = whitener.sum(axis=1)
@@ -126,18 +114,17 @@ class Kernel:
         return self._likelihood(t)[0]
 
     def misfit_and_gradients(self, t: Floats) -> tuple[float, Parameters, Floats, Floats]:
-        """The gradients are by the parameters, by the design's z, and by t."""
+        """The gradients are by the parameters, by z, and by t."""
         misfit, weights, variances = self._likelihood(t)
         by_t = weights / (variances * t.shape[1])
         pull = by_t @ weights.T - self.precision
-        smooth, diagonal = pull * self._decay, np.diag(pull)
+        smooth = pull * self._decay
         by_known = smooth.sum(axis=1)[:, None] * self._known - smooth @ self._known
         by_linear = -pull @ self._linear
         by_parameters = Parameters(
             np.einsum("ij,ij->j", by_known, self._known)[: len(self._rates)],
             np.einsum("ij,ij->j", by_linear, self._linear),
-            -0.5 * self._nugget * diagonal.sum(),
-            -0.5 * float(diagonal @ self._far_noise),
+            -0.5 * self._nugget * float(np.trace(pull)),
         )
         return misfit, by_parameters, self._unstretched(by_known) + by_linear * self.slopes, by_t
 
@@ -168,7 +155,7 @@ class Kernel:
         logs = self._parameters.rates
         typical = math.exp(logs.mean()) * math.sqrt(len(logs))
         parameters = self._parameters._replace(rates=logs + math.log(_RATES_KEPT))
-        return Kernel(parameters, self.design, _LEADING_RATE * typical * directions)
+        return Kernel(parameters, self.z, _LEADING_RATE * typical * directions)
 
     def conditioned(self, t: Floats) -> "Predictor":
         mean = self.to_mean @ t

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from surrel._util.arrays import Floats
 from surrel.surrogates.kriging.scales import InputScale, Origin, Scale, Spread
-from surrel.surrogates.kriging.trend_process import Design, Kernel, Parameters, remoteness_of
+from surrel.surrogates.kriging.trend_process import Kernel, Parameters
 from surrel.surrogates.protocol import Observations
 from surrel.surrogates.scaling import Standardiser
 from surrel.variables.inputs import Inputs
@@ -22,12 +22,11 @@ _SHARED = np.array(
         [0.7, 2.0, -6.0, 8.0, 1.0],  # the linear kernel's rates over the Matern kernel's
         [0.5, 1.0, -1.0, 1.5, 0.4],  # the power of the inputs
         [-10.0, 5.0, -22.0, 0.0, 2.5],  # the nugget
-        [-9.0, 4.0, -22.0, -6.5, 2.5],  # the far noise; more would explain every far run away
         [0.5, 1.5, -1.5, 2.5, 0.15],  # the response's power; 2 straightens a limit point
         [-0.5, 1.5, -2.8, 1.4, 0.6],  # the origin's gap; at none, the likelihood has no bound
     ]
 )
-_RATE, _NUGGET, _FAR_NOISE, _POWER, _GAP, _OWN = 0, 3, 4, 5, 6, 7
+_RATE, _NUGGET, _POWER, _GAP, _OWN = 0, 3, 4, 5, 6
 # Then each input has its own departure from the first three. Few runs stand behind these.
 _DEPARTURES = np.array(
     [[0.0, 1.4, -6.0, 5.0, 1.0], [0.0, 1.0, -5.0, 5.0, 1.0], [0.0, 0.5, -1.0, 1.0, 0.5]]
@@ -62,7 +61,6 @@ class Posterior:
 
     def __init__(self, inputs: InputScale, observations: Observations, y: Floats) -> None:
         self._inputs, self._x, self._y, self._spread = inputs, observations.x, y, Spread.of(y)
-        self._remoteness = remoteness_of(observations.weight)
         table = np.vstack([_SHARED, np.repeat(_DEPARTURES, self._x.shape[1], axis=0)])
         self.prior_mean, self.steps = table[:, 0], table[:, 4]
         self.bounds_in_steps = table[:, 2:4] / self.steps[:, None]
@@ -88,17 +86,17 @@ class Posterior:
         rates, slopes, powers = vector[:_NUGGET, None] + vector[_OWN:].reshape(3, -1)
         rates -= 0.5 * math.log(len(rates))
         inputs = replace(self._inputs, powers=powers)
-        parameters = Parameters(rates, rates + slopes, vector[_NUGGET], vector[_FAR_NOISE])
-        return inputs, Kernel(parameters, Design(inputs(self._x), self._remoteness))
+        parameters = Parameters(rates, rates + slopes, vector[_NUGGET])
+        return inputs, Kernel(parameters, inputs(self._x))
 
     def of_values(self, vector: Floats, t: Floats) -> tuple[float, Floats, Floats]:
         """Minus the log posterior for values on their scale, and its gradients by both."""
         inputs, kernel = self.kernel(vector)
         misfit, by, by_z, by_t = kernel.misfit_and_gradients(t)
-        moved = replace(inputs, powers=inputs.powers + _DIFFERENCE)(self._x) - kernel.design.z
+        moved = replace(inputs, powers=inputs.powers + _DIFFERENCE)(self._x) - kernel.z
         by_powers = np.einsum("ij,ij->j", by_z, moved) / _DIFFERENCE
         own = np.array([by.rates + by.slopes, by.slopes, by_powers])
-        gradient = np.concatenate([own.sum(axis=1), [by.nugget, by.far_noise, 0, 0], own.ravel()])
+        gradient = np.concatenate([own.sum(axis=1), [by.nugget, 0, 0], own.ravel()])
         pull = self._prior_precision * (vector - self.prior_mean)
         return misfit + 0.5 * pull @ (vector - self.prior_mean), gradient + pull, by_t
 
