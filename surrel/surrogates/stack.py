@@ -21,6 +21,9 @@ _SHARPNESS = 2.5
 # predict well ranks them by chance. Each run moves the usual error by this share, and counts
 # there as at most this multiple of it.
 _USUAL_ERRORS, _USUAL_UPDATE, _MOST_UNUSUAL = 9.0, 0.15, 3.0
+# A learner's slope is a share of the stack's, within these bounds, over this many deviations of the
+# runs. Each run moves it by this share.
+_SLOPES, _STRIDE, _SLOPE_UPDATE = (0.3, 1.5), 0.3, 0.1
 # A learner starts with the first share, or with the second if it is given more than the response.
 _FIRST_SHARE, _INFORMED_SHARE = 0.5, 0.15
 _LEAST_WEIGHT, _EXACT = 0.1, 1e-6
@@ -77,6 +80,7 @@ class Stack:
         self._threads, self.learners = threads, [*learners, *informed]
         first = np.repeat([_FIRST_SHARE, _INFORMED_SHARE], [len(learners), len(informed)])
         self._shares = np.tile(first, (len(_MEMORIES), 1))
+        self._slopes = np.ones(len(first))
         self._last: Stacked | None = None
         self._has_missed, self._usual_error = False, 0.0
 
@@ -110,12 +114,16 @@ class Stack:
             new = slice(len(last.observations.y), None)
             errors = np.array([part.mean_prediction(x[new]) - y[new] for part in last.parts]).T
             says = np.sqrt(observations.weight[new] / observations.weight.max())
-            for sizes, say in zip(np.minimum(np.abs(errors), 1e100), says, strict=True):
-                self._note(sizes, say)
+            for point, sizes, say in zip(x[new], np.abs(errors), says, strict=True):
+                self._note(np.minimum(sizes, 1e100), say)
+                slopes = _relative_slopes(last, point, _STRIDE * x.std(axis=0))
+                self._slopes += _SLOPE_UPDATE * say * (slopes - self._slopes)
             if (exact := np.abs(errors).max(axis=0) <= _EXACT * np.std(y)).any():
                 return np.eye(len(exact))[exact.argmax()]
         usual, lately = self._shares / (self._shares.sum(axis=1, keepdims=True) + 1e-300)
-        weights = (np.minimum(usual, _BREAKTHROUGH * lately) + 1e-12) ** -_SHARPNESS
+        # The runs have about the same value, which a flat fit predicts without placing it.
+        distances = np.minimum(usual, _BREAKTHROUGH * lately) / self._slopes**2
+        weights = (distances + 1e-12) ** -_SHARPNESS
         weights[weights < _LEAST_WEIGHT * weights.sum()] = 0.0
         return weights / weights.sum()
 
@@ -126,3 +134,13 @@ class Stack:
         self._usual_error = usual + _USUAL_UPDATE * (min(middle, _MOST_UNUSUAL * usual) - usual)
         total = sizes @ sizes + _USUAL_ERRORS * self._usual_error**2 + 1e-300
         self._shares = _MEMORIES[:, None] ** say * self._shares + say * sizes**2 / total
+
+
+def _relative_slopes(stacked: Stacked, point: Floats, steps: Floats) -> Floats:
+    """Each part's slope along the stack's gradient, as a share of the stack's own."""
+    values = stacked.mean_prediction(np.vstack([point, point + np.diag(steps)]))
+    rises = np.clip(values[1:] - values[0], -1e100, 1e100)
+    ends = point + np.outer([-1.0, 1.0], steps * rises / (np.linalg.norm(rises) + 1e-300))
+    slopes = np.array([np.diff(part.mean_prediction(ends))[0] for part in stacked.parts])
+    own = stacked.weights @ slopes
+    return np.clip(slopes / own, *_SLOPES) if 0.0 < own < np.inf else np.ones(len(slopes))

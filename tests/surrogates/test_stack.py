@@ -48,3 +48,18 @@ def test_the_stack_keeps_its_weights_when_earlier_runs_turn_out_to_be_collapses(
     x = np.random.default_rng(0).standard_normal((10, 3))
     fits = [stack.fit(Observations(x[:n], x[:n, 0], np.ones(n), x[:2])) for n in (10, 8)]
     assert fits[1].weights.tolist() == [0.5, 0.5]
+
+
+def test_a_flat_learner_does_not_win_by_predicting_that_runs_lie_on_the_limit_state():
+    def learner(predict):
+        fitted = SimpleNamespace(mean_prediction=predict, symbolic=None)
+        return SimpleNamespace(fit=lambda _: fitted)
+
+    def rough(x):
+        return x[:, 0] + 0.2 * np.sin(40.0 * x[:, 1])
+
+    stack = Stack([learner(lambda x: 0.3 * x[:, 0]), learner(lambda x: x[:, 0])])
+    x = np.random.default_rng(0).standard_normal((60, 2))
+    x[10:, 0] *= 0.05
+    fits = [stack.fit(Observations(x[:n], rough(x[:n]), np.ones(n), x[:2])) for n in range(10, 61)]
+    assert fits[-1].weights.tolist() == [0.0, 1.0]
