@@ -6,6 +6,7 @@ from scipy.stats import norm
 
 import surrel
 from surrel.formula.parser import names_in
+from surrel.reliability.core.joint import on_responses
 from surrel.reliability.core.problem import definition_of
 
 VARIABLES = {
@@ -64,3 +65,10 @@ def test_a_reduction_or_a_hand_formula_may_still_name_it(formula, stated):
 def test_only_what_the_model_cannot_see_is_left_out(responses, outside):
     problem = surrel.Problem(VARIABLES, "fy - stress", responses=responses)
     assert definition_of(problem).outside_model() == outside
+
+
+@pytest.mark.parametrize("g", ["fy - P / A", lambda fy, P, A: fy - P / A])
+def test_a_model_that_gives_g_keeps_the_variables_that_evidence_names(g):
+    evidence = [{"measured": "fy", "value": 3.0, "error": 0.3}]
+    problem = definition_of(surrel.Problem(VARIABLES, g, evidence=evidence))
+    assert not on_responses(problem, f"max({problem.parts[0]}, fy - 3)").outside_model()

@@ -16,7 +16,7 @@ from surrel.models.function import FunctionModel
 from surrel.models.identity.survey import sources_digest
 from surrel.models.protocol import Labels, Model
 from surrel.models.solver.command import CommandModel
-from surrel.models.solver.outside import ExternalModel, check_response_name
+from surrel.models.solver.outside import check_response_name
 from surrel.models.solver.preflight import preflight
 from surrel.models.spec import ModelSpec, checked_spec, describe_model
 from surrel.models.system import Modes, System
@@ -66,8 +66,9 @@ class Definition:
 
     def outside_model(self) -> frozenset[str]:
         """The columns of x on which no named response can depend."""
-        # Runs that were made elsewhere may have used any variable.
-        if not isinstance(self.model, System) or isinstance(self.model.source, ExternalModel):
+        source = self.model.source if isinstance(self.model, System) else None
+        # Any other source, such as runs that were made elsewhere, may use every variable.
+        if not isinstance(source, CommandModel | FunctionModel | FormulaModel):
             return frozenset()
         outside = frozenset(self.inputs.names) - self.taken()
         return outside if len(outside) < self.inputs.dimension else frozenset()

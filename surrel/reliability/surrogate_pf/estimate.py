@@ -184,7 +184,7 @@ class SurrogateEstimate:
 
     def share_of_modes_at(self, u: Floats) -> float:
         """The share of Pf in the failure modes that govern at the points u."""
-        failures = self.typical_failures(_STRIP_POINTS, np.random.default_rng(self._seed))
+        failures = self.typical_failures(_SURFACE_POINTS, np.random.default_rng(self._seed))
         cosines = self.linearised(failures)[1] @ self.linearised(u)[1].T
         return float(np.mean(cosines.max(axis=1) > _SAME_MODE))
 
