@@ -72,3 +72,11 @@ def test_a_model_that_gives_g_keeps_the_variables_that_evidence_names(g):
     evidence = [{"measured": "fy", "value": 3.0, "error": 0.3}]
     problem = definition_of(surrel.Problem(VARIABLES, g, evidence=evidence))
     assert not on_responses(problem, f"max({problem.parts[0]}, fy - 3)").outside_model()
+
+
+def test_a_users_regressor_still_gets_every_variable():
+    gaussian_process = pytest.importorskip("sklearn.gaussian_process")
+    kernel = gaussian_process.kernels.RBF([3.0, 3.0, 3.0], "fixed")
+    regressor = gaussian_process.GaussianProcessRegressor(kernel, alpha=1e-4)
+    problem = surrel.Problem(VARIABLES, "fy - stress", responses=rough_bar)
+    assert surrel.run(problem, regressor, max_calls=25).pf == pytest.approx(lognormal_pf(), rel=0.5)

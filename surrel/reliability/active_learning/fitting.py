@@ -63,7 +63,8 @@ class Fitter:
     def _learner(self, response: str) -> Learner:
         inputs, columns = self._task.inputs, self._columns(response)
         hand = self._task.approximations.guess(response, inputs, self._system)
-        if len(columns) == inputs.dimension:
+        # The user's own regressor may expect a column for each variable.
+        if len(columns) == inputs.dimension or not isinstance(self._task.options.method, str):
             return self._stacked(response, inputs, hand)
         hand = hand and partial(_at_medians, hand, Standardiser.of(inputs).centre, columns)
         return Restricted(self._stacked(response, inputs.of_columns(columns), hand), columns)
