@@ -6,7 +6,6 @@ from surrel._util.arrays import Floats
 from surrel.surrogates.envelope.model import Data, Terms
 from surrel.surrogates.kriging.scales import InputScale
 from surrel.surrogates.protocol import Observations
-from surrel.surrogates.scaling import Standardiser
 from surrel.variables.inputs import Inputs
 
 # In fewer inputs kriging does as well. In more, two parameters for each need too many runs.
@@ -22,17 +21,15 @@ _WEIGHT_POWER = 0.25
 
 class Basis:
     def __init__(self, inputs: Inputs) -> None:
-        self._standardise = scale = Standardiser.of(inputs)
-        d, positive = inputs.dimension, inputs.box(4.0)[0] > 0.0
-        self._logs = InputScale(scale, positive, np.zeros(d))
-        cov = np.where(positive, scale.spread / np.where(positive, scale.centre, 1.0), _LOAD_COV)
+        self._logs, d = InputScale.of(inputs, 0.0), inputs.dimension
+        cov = self._logs.cov(_LOAD_COV)
         loads = _LOAD * np.minimum(cov / _LOAD_COV, 1.0) ** _LOAD_POWER
-        exponents = np.where(positive, _EXPONENT * cov, _SIGNED_FACTOR)
+        exponents = np.where(self._logs.positive, _EXPONENT * cov, _SIGNED_FACTOR)
         linear_part = np.r_[_CONSTANT, np.full(d, _SLOPE), np.full(d, _FIXED)]
         self.spreads = np.array([linear_part, np.r_[_CONSTANT, loads, exponents]])
 
     def __call__(self, x: Floats) -> Terms:
-        return Terms(np.vstack([np.ones(len(x)), self._standardise(x).T]), self._logs(x).T)
+        return Terms(np.vstack([np.ones(len(x)), self._logs.standardise(x).T]), self._logs(x).T)
 
     def data(self, observations: Observations) -> Data:
         weight = observations.weight**_WEIGHT_POWER

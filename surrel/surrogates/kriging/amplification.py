@@ -15,7 +15,6 @@ from surrel._util.arrays import Floats
 from surrel.surrogates.kriging.scales import InputScale
 from surrel.surrogates.kriging.trend_process import Kernel, Parameters
 from surrel.surrogates.protocol import Observations
-from surrel.surrogates.scaling import Standardiser
 from surrel.variables.inputs import Inputs
 
 # The priors of r and zeta at the medians, and the spreads of their exponents.
@@ -36,11 +35,8 @@ class Amplification:
     """Its parameters have standard normal priors."""
 
     def __init__(self, inputs: Inputs) -> None:
-        scale, positive = Standardiser.of(inputs), inputs.box(4.0)[0] > 0.0
-        self.logs = InputScale(scale, positive, np.zeros(inputs.dimension))
-        self.cov = np.full(inputs.dimension, _SIGNED_COV)
-        self.cov[positive] = scale.spread[positive] / scale.centre[positive]
-        d = inputs.dimension
+        self.logs, d = InputScale.of(inputs, 0.0), inputs.dimension
+        self.cov = self.logs.cov(_SIGNED_COV)
         self._pairs = np.triu_indices(d) if d <= _MOST_VARIABLES_FOR_PAIRS else (np.arange(d),) * 2
 
     def parameters(self, log_ratio: float, slopes: Floats) -> Floats:

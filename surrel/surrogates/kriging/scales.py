@@ -9,6 +9,7 @@ import numpy as np
 from surrel._util.arrays import Bools, Floats
 from surrel.surrogates.kriging import box_cox
 from surrel.surrogates.scaling import Standardiser
+from surrel.variables.inputs import Inputs
 
 _SMALLEST = 1e-8
 # An origin this many times the largest value away leaves a response as good as linear.
@@ -88,6 +89,16 @@ class InputScale:
     standardise: Standardiser
     positive: Bools
     powers: Floats
+
+    @classmethod
+    def of(cls, inputs: Inputs, power: float) -> "InputScale":
+        positive = inputs.box(4.0)[0] > 0.0
+        return cls(Standardiser.of(inputs), positive, np.full(inputs.dimension, power))
+
+    def cov(self, of_signed: float) -> Floats:
+        """Each input's coefficient of variation, or `of_signed` if it changes its sign."""
+        centre = np.where(self.positive, self.standardise.centre, 1.0)
+        return np.where(self.positive, self.standardise.spread / centre, of_signed)
 
     def __call__(self, x: Floats) -> Floats:
         (centre, spread), chosen = (self.standardise.centre, self.standardise.spread), self.positive

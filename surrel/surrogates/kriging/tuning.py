@@ -11,7 +11,6 @@ from surrel._util.arrays import Floats
 from surrel.surrogates.kriging.scales import InputScale, Origin, Scale, Spread
 from surrel.surrogates.kriging.trend_process import Kernel, Parameters
 from surrel.surrogates.protocol import Observations
-from surrel.surrogates.scaling import Standardiser
 from surrel.variables.inputs import Inputs
 
 # Each row is a normal prior's mean and spread, the bounds, and the size of a step in the search.
@@ -118,8 +117,7 @@ class Tuner:
     """Resumes its search at each fit."""
 
     def __init__(self, inputs: Inputs) -> None:
-        positive = inputs.box(4.0)[0] > 0.0
-        self._inputs = InputScale(Standardiser.of(inputs), positive, np.ones(inputs.dimension))
+        self._inputs = InputScale.of(inputs, 1.0)
         self._fresh_at, self._fresh_rates = 0.0, cycle(_FRESH_RATES)
         self._last: Tuning | None = None
 
