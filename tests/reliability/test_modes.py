@@ -506,3 +506,24 @@ def test_many_errors_raise_pf_as_noise_about_the_limit_state_does():
     rise = np.log(norm.sf(3 / np.hypot(1, 0.12)) / norm.sf(3))
     # The errors' level and the sensitivity are each known to about 5%, and are squared.
     assert np.log(errors.correction(estimate, 0.0)) == pytest.approx(rise, rel=0.3)
+
+
+def test_scouts_visit_both_tails_of_a_wind_that_only_adds_to_the_snow():
+    variables = {
+        "snow": surrel.gumbel(10, 4),
+        "wind": surrel.normal(0, 5),
+        "sag": surrel.normal(0, 1),
+    }
+    inputs, rng = Inputs(variables, {}, {}), np.random.default_rng(0)
+
+    def g(x, rows):
+        return np.tile(35 - x[:, 0] - np.abs(x[:, 1]) * 0.7 - 0.01 * x[:, 2], (rows, 1))
+
+    estimate, u = SurrogateEstimate(Jackknife(g), inputs, 0), np.zeros((1, 3))
+    exploration = Exploration(3, LoopSettings())
+    exploration.note(0.1)
+    while (point := exploration.reversal(estimate, runs_at(estimate, u), rng)) is not None:
+        u = np.vstack([u, point])
+    assert u[:, 1].min() < -estimate.beta
+    assert u[:, 1].max() > estimate.beta
+    assert np.abs(u[:, 2]).max() < 1.0  # it matters too little

@@ -24,6 +24,8 @@ _FAILURES_FOR_SLOPES, _REVERSAL_STEPS = 16, 2
 # Early slopes are rough, so up to so many scouts reverse the loads, until a run has gone this share
 # of the way. An input counts as a load in full from this coefficient of variation.
 _MOST_REVERSALS, _REVERSED, _LOAD_COV = 3, 0.85, 0.3
+# So many scouts go to the tails of loads that act both ways, and have at least this importance.
+_MOST_TAILS, _LEAST_IMPORTANCE = 2, 0.03
 # While no failure is in sight, scouts look as far as they would for this Pf.
 _UNSEEN = 1e-9
 
@@ -48,6 +50,7 @@ class Exploration:
         self._wanted, self._quiet = min(dimension + 2, settings.most_quiet_explorations), 0
         self._quiet_gaps, self.all_exact = 0, True
         self._reversals_left = _MOST_REVERSALS * settings.reverse_loads
+        self._tails_left = _MOST_TAILS * settings.reverse_loads
         self.idle_variables = 0
         self.follow_up: Floats | None = None
         self.boldness = 1.0
@@ -67,10 +70,13 @@ class Exploration:
         self, estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
     ) -> Floats | None:
         """The place of the next scout, if there is a failure mode that no run has reversed."""
-        if not (self._reversals_left and 0.0 < estimate.pf <= 0.5):
+        if not 0.0 < estimate.pf <= 0.5:
             return None
-        point = reversal_point(estimate, runs, rng)
+        point = reversal_point(estimate, runs, rng) if self._reversals_left else None
         self._reversals_left -= point is not None
+        if point is None and self._tails_left and not self.all_exact:
+            point = tail_point(estimate, runs)
+            self._tails_left -= point is not None
         return point
 
     def is_satisfied(self, little_can_hide: bool) -> bool:
@@ -203,6 +209,25 @@ def reversal_point(
     u = estimate.inputs.kept_positive(u)
     is_new = (runs.u @ u[0]).max() < _REVERSED * u[0] @ u[0]
     return u[0] if is_new and runs.failed().allowed(u)[0] and estimate.g(u)[0] > 0.0 else None
+
+
+def tail_point(estimate: SurrogateEstimate, runs: Runs) -> Floats | None:
+    """Far out on the most important load that acts both ways, on a side that no run has reached.
+
+    Wind that only adds to snow near the known modes can govern alone when it is strong.
+    """
+    inputs, importance = estimate.inputs, np.mean(estimate.normals**2, axis=0)
+    signed = (np.prod(np.sign(inputs.box(2.0)), axis=0) < 0.0) & runs.in_model
+    order = np.argsort(-importance, kind="stable")
+    loads = order[(signed & (importance >= _LEAST_IMPORTANCE))[order]]
+    if not len(loads):
+        return None
+    reach, axes = _reach(estimate), np.eye(inputs.dimension)[loads]
+    axes = np.stack([-axes, axes], axis=1).reshape(-1, inputs.dimension)
+    points = inputs.kept_positive(reach * axes)
+    wanted = (axes @ runs.u.T).max(axis=1) < _REVERSED * reach
+    wanted &= runs.failed().allowed(points) & (estimate.g(points) > 0.0)
+    return next(iter(points[wanted]), None)
 
 
 def weakest_point(estimate: SurrogateEstimate, runs: Runs, otherwise: ExplorationPoint) -> Floats:

@@ -193,8 +193,13 @@ class SurrogateEstimate:
         """The variables that have no part in any known failure mode."""
         if not self.has_surface:
             return np.zeros(self.inputs.dimension, bool)
+        return np.abs(self.normals).max(axis=0) < _IDLE
+
+    @cached_property
+    def normals(self) -> Floats:
+        """At a fair sample of the failures."""
         failures = self.typical_failures(_STRIP_POINTS, np.random.default_rng(self._seed))
-        return np.abs(self.linearised(failures)[1]).max(axis=0) < _IDLE
+        return self.linearised(failures)[1]
 
     def deviation(self, values: Floats) -> Floats:
         """How far the members lie from the consensus, given their `fields`."""
