@@ -270,7 +270,7 @@ RACK = FEProblem(
 )
 PORTAL = FEProblem(
     "portal",
-    "held-out",
+    "tuning",
     {
         "dead": normal(3.5, 0.35),
         "snow": gumbel(3, 0.4),
