@@ -289,6 +289,9 @@ TURBINE_TOWER = FEProblem(
     },
     turbine_tower,
     "min(1 - stress / strength, 1 - sway / 0.2)",
+    # one mass on a spring, with a round figure for the tower's share and for the damping
+    "min(1 - 3 * gust^2 / wall / strength, 1 - imbalance / (nacelle + 50) / 0.2"
+    " / sqrt((1 / (3.2e-5 / wall + 6400 / rocking) / (nacelle + 50) / rotor^2 - 1)^2 + 0.04^2))",
     vectorized=True,
 )
 FAN_PLATFORM = FEProblem(
@@ -306,5 +309,11 @@ FAN_PLATFORM = FEProblem(
     },
     fan_platform,
     "min(1 - max(drift) / 0.004, 1 - max(velocity) / 0.022)",
+    # the two modes apart: Dunkerley's first frequency, and the second from the sum of their squares
+    "min(1 - max(1.6 * wind / k_lower, 0.6 * wind / k_upper) / 0.016,"
+    " 1 - unbalance * speed / (0.6 * deck + fan) / 0.022 * max("
+    "0.7 / sqrt((1.15 / ((1.6 * deck + fan) / k_lower + (0.6 * deck + fan) / k_upper) / speed^2"
+    " - 1)^2 + 4 * damping^2), 0.4 / sqrt((0.83 * ((k_lower + k_upper) / deck"
+    " + k_upper / (0.6 * deck + fan)) / speed^2 - 1)^2 + 4 * damping^2)))",
     vectorized=True,
 )

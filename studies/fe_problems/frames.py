@@ -216,6 +216,10 @@ CONCRETE_COLUMN = FEProblem(
     },
     concrete_column,
     "min(1 - sway / 0.1, 1 - max(strain) / 0.0035)",
+    # the method of nominal stiffness, with a share of the uncracked section
+    "1 - (41.7 * H + 12.5 * (G + Q) * eccentricity) / 0.1"
+    " / max(0.027 * fc / peak_strain * depth^3 + 1e8 * bars * (depth - 2 * cover)^2"
+    " - 10.1 * (G + Q), 100)",
 )
 ARCH = FEProblem(
     "arch",
@@ -267,6 +271,11 @@ RACK = FEProblem(
     },
     rack,
     "1 - max(drift) / 0.025",
+    # the whole rack leans as one, against its bases and the joints' secant stiffness
+    "1 - (4.5 * push + 1.5 * lean * (pallets1 + 2 * pallets2 + 3 * pallets3)) / 0.025"
+    " / max(2 / (1 / base_stiffness + 0.75 / EI_upright)"
+    " + 4.8 / (1 / joint_stiffness + 0.45 / EI_beam + 0.015 / joint_strength)"
+    " - 1.5 * (pallets1 + 2 * pallets2 + 3 * pallets3), 1)",
 )
 PORTAL = FEProblem(
     "portal",

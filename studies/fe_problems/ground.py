@@ -248,6 +248,9 @@ FOOTING = FEProblem(
     },
     footing,
     "1 - settlement / 0.16",
+    # bearing factors read from a chart, and a linear allowance for the load's inclination
+    "1 - 1.5 * (G + Q) / modulus / 0.16 / max(1 - 0.85 * (G + Q) / (2 - 5 * H / (G + Q))"
+    " / (35 * cohesion + 50 * weight) / exp(0.125 * (friction - 32)), 0.05)",
     vectorized=True,
     collapsed_response=1e6,
 )
@@ -285,6 +288,12 @@ PILE_GROUP = FEProblem(
     },
     pile_group,
     "model_error - max(utilisation)",
+    # twelve equal piles
+    "model_error - 2 * max("
+    "((G + Q) / 12 + abs(My + 0.5 * Q) / 20 + abs(Mx + 0.2 * Q) / 16)"
+    " / (shaft_west + shaft_east + 2 * base),"
+    " (abs(My + 0.5 * Q) / 20 + abs(Mx + 0.2 * Q) / 16 - (G + Q) / 12)"
+    " / (0.6 * (shaft_west + shaft_east)))",
     vectorized=True,
 )
 BURIED_PIPE = FEProblem(

@@ -238,6 +238,13 @@ ROOF_TRUSS = FEProblem(
     },
     roof_truss,
     "model_error - max(utilisation)",
+    # the chords at midspan and the end diagonals, by Rankine's rule for a strut
+    "model_error - max(abs(7.5 * (dead - uplift) + 3.75 * (snow_left + snow_right) + 1.7 * hoist)"
+    " * max(1 / (A_bottom * fy), 1 / (A_top * fy) + 1.1 / (E * A_top^2)),"
+    " (6.7 * (uplift - dead) - 3.3 * (snow_left + snow_right) - 2 * hoist)"
+    " * (1 / (A_bottom * fy) + 1.1 / (E * A_bottom^2)),"
+    " (4.9 * (uplift - dead) - 2.4 * (snow_left + snow_right) - hoist)"
+    " * (1 / (A_diagonals * fy) + 1.5 / (E * A_diagonals^2)))",
     vectorized=True,
 )
 BRACED_BAY = FEProblem(
