@@ -527,3 +527,16 @@ def test_scouts_visit_both_tails_of_a_wind_that_only_adds_to_the_snow():
     assert u[:, 1].min() < -estimate.beta
     assert u[:, 1].max() > estimate.beta
     assert np.abs(u[:, 2]).max() < 1.0  # it matters too little
+
+
+@pytest.mark.parametrize(("sway_at_collapse", "may_stop"), [(1.0, False), (4.8, True)])
+def test_a_named_mode_that_collapse_always_forestalls_lets_the_loop_stop(
+    sway_at_collapse, may_stop
+):
+    estimate, rng = with_named_modes(lambda x: x[:, 1]), np.random.default_rng(0)
+    u = rng.standard_normal((28, 3))
+    u[12:, 0], u[:12, 1] = 3.0, sway_at_collapse
+    runs, stood = runs_at(estimate, u), np.arange(28) >= 12
+    runs.has_value = stood
+    runs.missed_margins = lambda: (np.outer([3, 5], np.ones(16)), np.outer([0, 0.01], stood))
+    assert (point_on_named_mode(estimate, runs, rng, is_last=True) is None) == may_stop

@@ -29,7 +29,8 @@ _FIRST_MISS, _UPDATE = 0.7, 0.35
 _DEVIATION_PER_MISS = (0.5 * np.pi) ** 0.5
 _MOST_NAMED = 4  # the modes of a system that were missed worst
 # Good predictions of safe runs do not place a mode. Until one run fails in it, all its misses count
-# in full, unless so many runs were safer than predicted by this share of its usual margin.
+# in full, unless so many runs collapsed near it, or beat their prediction by this share of its
+# usual margin.
 _MOST_REFUTED, _REFUTING = 12, 0.25
 # The candidates lie beside the design point by these spreads, so as to show the mode's direction.
 _SPREADS = np.linspace(0.6, 1.4, 12)
@@ -47,11 +48,15 @@ def point_on_named_mode(
         return None
     margins, missed = runs.missed_margins()
     usual = np.median(np.abs(margins), axis=1) + 1e-100
+    collapsed = runs.u[np.flatnonzero(~runs.has_value)]
     sizes = np.abs(np.nan_to_num(missed[:, -_KNOWN:])).mean(axis=1) / usual
     for k in np.argsort(-sizes)[: min(np.sum(sizes > EXACT), _MOST_NAMED)]:
         mode = estimate.of_margin(partial(smooth.margin, k))
         misses = mode.distance_to(runs.u, mode.g(runs.u) - missed[k])
         refuted = np.sum(missed[k] > _REFUTING * usual[k])
+        # Concrete can crush just as the column gives way, and then no run ever fails in that mode.
+        if len(collapsed):
+            refuted += np.sum(mode.local(collapsed).distance < _NEAR)
         if is_last and not (margins[k] <= 0.0).any() and refuted < _MOST_REFUTED:
             misses = np.where(np.isnan(misses), np.nan, 1.0)
         point = minor_mode_point(mode, runs, misses, rng, is_last, is_named=True)
