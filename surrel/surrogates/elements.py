@@ -22,9 +22,10 @@ from surrel.surrogates.kriging.tuning import Tuner
 from surrel.surrogates.protocol import Observations
 from surrel.variables.inputs import Inputs
 
-_MOST_PREDICTED, _MOST_TUNED_ON, _WATCHED, _RUNNERS_UP = 64, 12, 6, 4
+_MOST_PREDICTED, _MOST_TUNED_ON, _WATCHED, _RUNNERS_UP = 64, 12, 6, 12
 _PROBES, _REACH = 160, 4.0
 _NUMBERS_AT_ONCE = 500_000
+_NEARLY = 0.3  # an element within this share of its spread of the highest nearly governs
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +86,8 @@ class Elements:
     def fit(self, observations: Observations) -> FittedElements:
         operands = {name: observations.operands[name] for name in self._tuners}
         length = max(observations.operands[name].shape[1] for name in (*operands, *self._fields))
-        governed, peaks = self._governed_and_peaks(observations)
+        at_runs = self._demands_in_runs(observations)
+        governed, peaks = at_runs.argmax(axis=1), at_runs.max(axis=0)
         say = np.bincount(governed, observations.weight, length).astype(float)
         leading = _largest(say, _MOST_TUNED_ON)
         tunings = {
@@ -95,8 +97,11 @@ class Elements:
 
         def part(name: str, elements: Ints, blend: bool) -> Columns | Blended:
             y = _at(operands[name], elements)
-            curved = blend and y.shape[1] >= LEAST_COLUMNS
-            kriging = (CurvedColumns if curved else Columns)(tunings[name], y)
+            if blend and y.shape[1] >= LEAST_COLUMNS:
+                needed = observations.weight[:, None] * _governing_shares(at_runs[:, elements])
+                kriging: Columns = CurvedColumns(tunings[name], y, needed)
+            else:
+                kriging = Columns(tunings[name], y)
             if not (blend and self._envelopes and operands[name].shape[1] > 1):
                 return kriging
             return self._envelopes[name].blended(kriging, observations, y, elements, say[elements])
@@ -126,11 +131,15 @@ class Elements:
         say[np.argsort(np.where(say > 0.0, np.inf, -peaks), kind="stable")[:_RUNNERS_UP]] += 1.0
         return fitted(np.sort(_largest(say, _MOST_PREDICTED)), blend=True)
 
-    def _governed_and_peaks(self, observations: Observations) -> tuple[Ints, Floats]:
-        """The element that governed each run, and each element's largest demand in any."""
+    def _demands_in_runs(self, observations: Observations) -> Floats:
         demands = np.atleast_2d(self._reducer.argument(observations.operands))
-        demands = demands if self._reducer.take == "max" else -demands
-        return demands.argmax(axis=1), demands.max(axis=0)
+        return demands if self._reducer.take == "max" else -demands
+
+
+def _governing_shares(demands: Floats) -> Floats:
+    """Each run is shared equally among the elements that govern it, or nearly."""
+    near = demands >= demands.max(axis=1, keepdims=True) - _NEARLY * demands.std(axis=0)
+    return np.asarray(near / np.maximum(near.sum(axis=1, keepdims=True), 1))
 
 
 def _largest(scores: Floats, count: int) -> Ints:

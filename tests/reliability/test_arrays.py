@@ -174,9 +174,9 @@ def test_a_member_that_is_idle_at_the_medians_is_watched_for_its_peak():
     def forces(x):
         """The last bar never governs a run, and has no slope at the medians."""
         others = 1.0 + np.outer(x[:, 0], np.linspace(0.1, 0.2, 8))
-        return np.column_stack([others, np.zeros((len(x), 14)), 0.17 * x[:, 1] ** 2])
+        return np.column_stack([others, np.zeros((len(x), 41)), 0.17 * x[:, 1] ** 2])
 
-    problem = Problem(PLANE, "1.6 - max(w)", responses=lambda a, b: {"w": np.zeros(23)})
+    problem = Problem(PLANE, "1.6 - max(w)", responses=lambda a, b: {"w": np.zeros(50)})
     inputs, system = definition_of(problem).inputs, definition_of(problem).model
     ((name, reducer),) = system.reducers.items()
     x = np.clip(1.5 * np.random.default_rng(0).standard_normal((30, 2)), -2.5, 2.5)
@@ -185,8 +185,8 @@ def test_a_member_that_is_idle_at_the_medians_is_watched_for_its_peak():
     assert (forces(x).argmax(axis=1) < 8).all()
     runs = Observations(x, operands[name][:, 0], np.ones(30), inputs.box(4), x[:1], operands)
     fitted = Elements(inputs, reducer, system.fields).fit(runs)
-    assert 22 in fitted.elements
-    assert len(fitted.elements) < 14
+    assert 49 in fitted.elements
+    assert len(fitted.elements) < 22
 
 
 def test_elements_share_a_curvature_that_few_runs_of_each_would_not_show():
@@ -203,7 +203,28 @@ def test_elements_share_a_curvature_that_few_runs_of_each_would_not_show():
     tuning = Tuner(inputs).tune(Observations(x, y.max(axis=1), np.ones(40), inputs.box(4)), y)
     true = np.diag(settlements(design_points))
     plain, curved = (
-        np.abs(np.diag(kind(tuning, y).predict(design_points, False)[0]) / true - 1).mean()
-        for kind in (Columns, CurvedColumns)
+        np.abs(np.diag(fit.predict(design_points, False)[0]) / true - 1).mean()
+        for fit in (Columns(tuning, y), CurvedColumns(tuning, y, y == y.max(axis=1)[:, None]))
     )
     assert curved < 0.6 * plain
+
+
+def test_the_shared_curvature_is_that_near_failure():
+    inputs = Inputs({f"x{i}": surrel.normal(0, 1) for i in range(20)}, {}, {})
+    rng, slopes = np.random.default_rng(0), 0.3 * np.eye(20)[:, 1:]
+
+    def settlements(x):
+        """They bend on the side of failure only."""
+        return np.exp(0.5 * x[:, :1] + x @ slopes - 0.3 * np.maximum(x @ slopes, 0.0) ** 3)
+
+    near_failure = rng.standard_normal((2, 57, 20))
+    near_failure[:, np.arange(57), 1 + np.arange(57) % 19] = 3.3
+    x = np.vstack([near_failure[0], rng.standard_normal((25, 20))])
+    y, needed = settlements(x), x[:, 1:] == 3.3
+    tuning = Tuner(inputs).tune(Observations(x, y.max(axis=1), np.ones(82), inputs.box(4)), y)
+    fits = (CurvedColumns(tuning, y, say * needed) for say in (0.0, 1.0))
+    overall, local = (
+        np.log(fit.predict(near_failure[1], False)[0] / settlements(near_failure[1]))[needed[:57]]
+        for fit in fits
+    )
+    assert abs(local.mean()) < 0.5 * abs(overall.mean())

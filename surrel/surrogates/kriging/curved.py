@@ -13,10 +13,13 @@ from surrel.surrogates.kriging.tuning import Tuning
 # Fewer elements cannot tell a shared curvature from their own.
 LEAST_COLUMNS = 8
 _PRIOR_SPREAD = 0.3  # of the curvature, in a response whose scale is about its logarithm
+_SPREAD_WHERE_NEEDED = 0.1  # of the curvature near failure, about that over all the runs
 
 
 class CurvedColumns(Columns):
-    def __init__(self, tuning: Tuning, y: Floats) -> None:
+    """`needed` (n, k) is how much each run says about each element's failure."""
+
+    def __init__(self, tuning: Tuning, y: Floats, needed: Floats) -> None:
         super().__init__(tuning, y)
         kernel, t = tuning.kernel, self.t
         slopes = kernel.conditioned(t).slopes
@@ -26,7 +29,14 @@ class CurvedColumns(Columns):
         variances = np.einsum("ij,ij->j", kernel.precision @ t, t) / len(t)
         # The columns are far from independent, so together they count as the root of their number.
         weighted = kernel.precision @ squares / (np.maximum(variances, 1e-30) * y.shape[1] ** 0.5)
-        self._curvature = np.vdot(weighted, t) / (np.vdot(weighted, squares) + _PRIOR_SPREAD**-2)
+        overall = np.vdot(weighted, t) / (np.vdot(weighted, squares) + _PRIOR_SPREAD**-2)
+        # Most runs leave an element far from failure, and the bend that they show is too slight.
+        # The errors that remain have one sign, so the left-out errors near failure correct it.
+        left_out = kernel.precision / np.diag(kernel.precision)[:, None]
+        effects, errors = left_out @ squares, left_out @ (t - overall * squares)
+        weighted = needed * effects / np.maximum(errors.var(axis=0), 1e-30)
+        precision = np.vdot(weighted, effects) + _SPREAD_WHERE_NEEDED**-2
+        self._curvature = overall + np.vdot(weighted, errors) / precision
         self.t = t - self._curvature * squares
 
     def offset(self, z: Floats) -> Floats:
