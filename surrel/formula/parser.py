@@ -1,5 +1,6 @@
 """Parse a formula into a postfix program of numpy operations, and interpret it."""
 
+import copy
 import math
 from collections.abc import Callable, Iterable, Mapping
 from itertools import pairwise
@@ -20,6 +21,7 @@ MAX_NESTING = 100
 # A number to push, a name such as x or E[3], or an operation with the number of its operands.
 _Instruction = float | str | tuple[str, int]
 _COUNTS = {1: "one argument", 2: "two arguments", 3: "three arguments"}
+_JOINING = ("+", 2), ("-", 2), ("min", 2), ("max", 2)
 T = TypeVar("T")
 
 
@@ -67,6 +69,25 @@ class Formula:
         parts = batches(shape[-1], whole) if whole and shape else [slice(None)]
         found = np.concatenate(list(map(batch, parts)), axis=-1)
         return found if shape else found[..., 0]
+
+    def with_factors(self, most: int) -> tuple["Formula", list[str]]:
+        """A copy in which a new variable multiplies each term, and the names of those variables.
+
+        A term is an operand of a sum, a min or a max. The `most` outermost ones are taken.
+        """
+        ends, terms = list[int](), list[tuple[int, int]]()  # each term's operation, and its end
+        for at, step in enumerate(self._program):
+            if isinstance(step, tuple):
+                if step in _JOINING:
+                    terms += [(at, end) for end in ends[-2:] if self._program[end] not in _JOINING]
+                del ends[-step[1] :]
+            ends.append(at)
+        names = {end: f"#{end}" for _, end in terms[-most:]}
+        adjusted, program = copy.copy(self), list[_Instruction]()
+        for at, step in enumerate(self._program):
+            program += [step, names[at], ("*", 2)] if at in names else [step]
+        adjusted._program = program  # noqa: SLF001
+        return adjusted, list(names.values())
 
     def folded(self, leaf: Callable[[float | str], T], apply: Callable[[str, list[T]], T]) -> T:
         """Build a result from the leaves up. `apply` gets an operator's sign or a function."""

@@ -1,6 +1,6 @@
 """What the learning loop needs from a surrogate."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
@@ -21,6 +21,16 @@ class Setup(NamedTuple):
     max_genes: int | None = None
     regressor: Any = None  # the user's own, from scikit-learn
     seeks_resonance: bool = True
+
+
+class HandFormula(NamedTuple):
+    """The user's guess at a response.
+
+    `at` takes points (n, d) and each term's factors (terms, trials, n), and gives (trials, n).
+    """
+
+    terms: int
+    at: Callable[[Floats, Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False)

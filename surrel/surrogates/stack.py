@@ -31,6 +31,8 @@ _LEAST_WEIGHT, _EXACT = 0.1, 1e-6
 _SPEAKS_FOR_ALL = 0.9
 # This weight of a member hardly widens the interval, but shows where to test an exact formula.
 _DISSENT = 1e-4
+# Two learners differ if they lie this share of the runs' spread apart, on this share of the probes.
+_APART, _CONTESTED = 0.25, 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +80,7 @@ class Stack:
         self, learners: Sequence[Learner], threads: int = 1, informed: Sequence[Learner] = ()
     ) -> None:
         self._threads, self.learners = threads, [*learners, *informed]
+        self._informed = range(len(learners), len(self.learners))
         first = np.repeat([_FIRST_SHARE, _INFORMED_SHARE], [len(learners), len(informed)])
         self._shares = np.tile(first, (len(_MEMORIES), 1))
         self._slopes = np.ones(len(first))
@@ -85,7 +88,8 @@ class Stack:
         self._has_missed, self._usual_error = False, 0.0
 
     def fit(self, observations: Observations) -> Stacked:
-        weights = self._weights(observations)
+        shared, foresaw = self._weights(observations)
+        weights = shared if foresaw is None else np.eye(len(shared))[foresaw]
         jobs = [
             partial(learner.fit, replace(observations, influence=float(weight)))
             for learner, weight in zip(self.learners, weights, strict=True)
@@ -97,6 +101,8 @@ class Stack:
         exact = isinstance(parts[0], Law) or misses.max() <= _EXACT * np.std(observations.y)
         if exact and parts[0].symbolic:
             weights = np.eye(len(parts))[0]  # a formula that passes through every run is the law
+        if weights is not shared and self._is_contested(parts, weights, shared, observations):
+            weights = shared
         # One that was found late may have bent a failure mode through its few runs.
         self._has_missed |= not exact
         doubted = self._has_missed and weights[0] == 1.0 and not isinstance(parts[0], Law)
@@ -106,10 +112,27 @@ class Stack:
         self._last = Stacked(parts, weights, first.fit, observations, dissenters, formula_weight)
         return self._last
 
-    def _weights(self, observations: Observations) -> Floats:
-        x, y, last = observations.x, observations.y, self._last
+    def _is_contested(
+        self, parts: Sequence[Fitted], weights: Floats, shared: Floats, observations: Observations
+    ) -> bool:
+        """Whether an informed learner that has predicted well shows what the exact one lacks.
+
+        A formula can be exact in the one failure mode that has governed the runs. Another element
+        of the array, or another check in the hand formula, may govern where no run has been.
+        """
+        rivals = [parts[i] for i in self._informed if shared[i] > weights[i]]
+        if not (rivals and len(probes := observations.probes)):
+            return bool(rivals)
+        own = parts[int(weights.argmax())].mean_prediction(probes)
+        limit = _APART * observations.y.std()
+        apart = [np.abs(rival.mean_prediction(probes) - own) > limit for rival in rivals]
+        return bool(np.mean(apart, axis=1).max() > _CONTESTED)
+
+    def _weights(self, observations: Observations) -> tuple[Floats, int | None]:
+        """By the shares in the errors, and the first learner that foresaw the new runs exactly."""
+        x, y, last, foresaw = observations.x, observations.y, self._last, None
         if last and len(y) <= len(last.observations.y):  # runs can turn out to be collapses
-            return last.weights
+            return last.weights, None
         if last:
             new = slice(len(last.observations.y), None)
             errors = np.array([part.mean_prediction(x[new]) - y[new] for part in last.parts]).T
@@ -119,13 +142,13 @@ class Stack:
                 slopes = _relative_slopes(last, point, _STRIDE * x.std(axis=0))
                 self._slopes += _SLOPE_UPDATE * say * (slopes - self._slopes)
             if (exact := np.abs(errors).max(axis=0) <= _EXACT * np.std(y)).any():
-                return np.eye(len(exact))[exact.argmax()]
+                foresaw = int(exact.argmax())
         usual, lately = self._shares / (self._shares.sum(axis=1, keepdims=True) + 1e-300)
         # The runs have about the same value, which a flat fit predicts without placing it.
         distances = np.minimum(usual, _BREAKTHROUGH * lately) / self._slopes**2
         weights = (distances + 1e-12) ** -_SHARPNESS
         weights[weights < _LEAST_WEIGHT * weights.sum()] = 0.0
-        return weights / weights.sum()
+        return weights / weights.sum(), foresaw
 
     def _note(self, sizes: Floats, say: float) -> None:
         """Taking shares of the errors' `sizes` keeps the large early ones from ruling for long."""

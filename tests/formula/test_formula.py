@@ -70,6 +70,18 @@ def test_a_printed_tree_reads_back(tree):
     assert value(tree[0], x=1.7) == tree[1]
 
 
+@given(trees(), st.integers(1, 5))
+def test_factors_of_one_leave_a_formula_as_it_is(tree, most):
+    adjusted, factors = Formula(tree[0], ["x"]).with_factors(most)
+    assert len(factors) <= most
+    assert adjusted({"x": 1.7} | dict.fromkeys(factors, 1.0)) == tree[1]
+
+
+def test_each_term_of_a_sum_or_a_max_has_one_factor():
+    adjusted, factors = Formula("(1 + x - 5) / max(x^2, 10)", ["x"]).with_factors(9)
+    assert adjusted({"x": 3.0} | dict(zip(factors, [2, 3, 0.2, 5, 1], strict=True))) == 10 / 45
+
+
 @given(st.text("x1.e+-*/^(), min_'[]<=é²", max_size=25))
 def test_any_text_is_a_formula_or_an_input_error(text):
     with contextlib.suppress(InputError):

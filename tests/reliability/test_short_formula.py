@@ -96,8 +96,19 @@ def test_a_hand_formula_for_g_is_solved_for_each_response():
         approximation="min(1 - H * k^2 / A, limit - V / B)",
     )
     defined, x = definition_of(problem), np.array([[2.0, 4.0, 3.0, 10.0]])
-    guesses = [defined.approximations.guess(n, defined.inputs, defined.modes)(x) for n in "ab"]
+    hands = [defined.approximations.guess(n, defined.inputs, defined.modes) for n in "ab"]
+    guesses = [hand.at(x, np.ones((hand.terms, 1, 1))) for hand in hands]
     assert np.ravel(guesses) == pytest.approx([12, 2.5])
+
+
+def test_a_hand_formula_may_name_a_random_field():
+    field = surrel.lognormal(1, cov=0.1, points=[0, 1, 2], correlation_length=2)
+    problem = surrel.Problem({"E": field}, "E[0] - 0.5", approximation="min(E) + E[1] - 1")
+    defined = definition_of(problem)
+    hand = defined.approximations.guess("g", defined.inputs, None)
+    x = np.zeros((4, defined.inputs.dimension))
+    factors = np.multiply.outer([[1.0, 1.0], [1.0, 2.0], [0.0, 0.0]], np.ones(4))
+    assert hand.at(x, factors) == pytest.approx(np.outer([2, 3], np.ones(4)), rel=0.01)
 
 
 @pytest.mark.parametrize(

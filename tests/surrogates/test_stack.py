@@ -63,3 +63,19 @@ def test_a_flat_learner_does_not_win_by_predicting_that_runs_lie_on_the_limit_st
     x[10:, 0] *= 0.05
     fits = [stack.fit(Observations(x[:n], rough(x[:n]), np.ones(n), x[:2])) for n in range(10, 61)]
     assert fits[-1].weights.tolist() == [0.0, 1.0]
+
+
+@pytest.mark.parametrize(("second_mode", "weight"), [(1.0, 0.0), (-9.0, 1.0)])
+def test_an_exact_formula_yields_while_an_informed_learner_shows_another_mode(second_mode, weight):
+    def learner(predict, symbolic):
+        fitted = SimpleNamespace(mean_prediction=predict, symbolic=symbolic)
+        return SimpleNamespace(fit=lambda _: fitted)
+
+    formula = learner(lambda x: x[:, 0], "a")
+    hand = learner(lambda x: np.maximum(1.01 * x[:, 0], x[:, 1] - 6.0 + second_mode), None)
+    stack, rng = Stack([formula], informed=[hand]), np.random.default_rng(0)
+    x = rng.standard_normal((12, 2))
+    probes = np.array([[3.0, 0.0]] * 9 + [[0.0, 8.0]])
+    for n in (11, 12):
+        fit = stack.fit(Observations(x[:n], x[:n, 0], np.ones(n), x[:2], probes[: 10 * (n - 11)]))
+    assert (fit.weights[0] == 1.0) == weight

@@ -19,7 +19,7 @@ from surrel.sampling.gradients import gradients_at
 from surrel.surrogates.collapse import CollapseClassifier, WithCollapse
 from surrel.surrogates.envelope.basis import DIMENSIONS
 from surrel.surrogates.envelope.learner import ResponseEnvelope
-from surrel.surrogates.protocol import Fitted, Learner, Observations, Setup, Symbolic
+from surrel.surrogates.protocol import Fitted, HandFormula, Learner, Observations, Setup, Symbolic
 from surrel.surrogates.responses import Combined
 from surrel.surrogates.restricted import Restricted
 from surrel.surrogates.scaling import Standardiser
@@ -66,10 +66,10 @@ class Fitter:
         # The user's own regressor may expect a column for each variable.
         if len(columns) == inputs.dimension or not isinstance(self._task.options.method, str):
             return self._stacked(response, inputs, hand)
-        hand = hand and partial(_at_medians, hand, Standardiser.of(inputs).centre, columns)
+        hand = hand and _of_columns(hand, Standardiser.of(inputs).centre, columns)
         return Restricted(self._stacked(response, inputs.of_columns(columns), hand), columns)
 
-    def _stacked(self, response: str, inputs: Inputs, hand: Field | None) -> Learner:
+    def _stacked(self, response: str, inputs: Inputs, hand: HandFormula | None) -> Learner:
         learner = self._make(self._setup._replace(inputs=inputs))
         system, settings = self._system, self._task.loop
         envelopes = settings.fit_envelopes and isinstance(learner, Stack)
@@ -80,7 +80,7 @@ class Fitter:
         if hand:
             from surrel.surrogates.corrected import Corrected  # numba is slow to import
 
-            informed.append(Corrected(inputs, hand))
+            informed.append(Corrected(inputs, hand, self._rng.spawn(1)[0]))
         if isinstance(system, System) and system.is_extreme(response) and settings.learn_elements:
             from surrel.surrogates.elements import Elements  # numba is slow to import
             from surrel.surrogates.envelope.columns import ColumnEnvelopes
@@ -154,8 +154,12 @@ class Fitter:
         return 1.0 / (1.0 + np.minimum(size / scale, 1e100) ** 2)
 
 
-def _at_medians(hand: Field, medians: Floats, columns: Ints, x: Floats) -> Floats:
-    """The hand formula at these columns, with the other inputs at their medians."""
-    whole = np.tile(medians, (len(x), 1))
-    whole[:, columns] = x
-    return hand(whole)
+def _of_columns(hand: HandFormula, medians: Floats, columns: Ints) -> HandFormula:
+    """With the other inputs at their medians."""
+
+    def at(x: Floats, factors: Floats) -> Floats:
+        whole = np.tile(medians, (len(x), 1))
+        whole[:, columns] = x
+        return hand.at(whole, factors)
+
+    return hand._replace(at=at)

@@ -2,18 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
-from surrel._util.arrays import Field, Floats
+from surrel._util.arrays import Floats
 from surrel._util.checks import table
 from surrel.errors import InputError, suggestion, within
 from surrel.formula.modes import leaves, split_modes, substitute
 from surrel.formula.parser import Formula
 from surrel.formula.tokens import canonical_name
 from surrel.models.system import Modes, System
+from surrel.surrogates.protocol import HandFormula
 from surrel.variables.inputs import Inputs
+
+_MOST_TERMS = 64  # that are calibrated
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +29,7 @@ class Approximations:
     def formulas(self) -> list[Formula]:
         return [*filter(None, [self.whole]), *self.by_response.values()]
 
-    def guess(self, response: str, inputs: Inputs, system: Modes | None) -> Field | None:
+    def guess(self, response: str, inputs: Inputs, system: Modes | None) -> HandFormula | None:
         """What they say of one learnt response.
 
         A formula for g is solved for the response. If it has as many modes as the limit state,
@@ -35,22 +37,33 @@ class Approximations:
         """
         own = self.by_response.get(response, None if system else self.whole)
         if own or not (self.whole and system):
-            return partial(values_at, own, inputs) if own else None
+            return _adjustable(own, inputs) if own else None
         texts = list(leaves(split_modes(self.whole.text)))
         at = next(i for i, mode in enumerate(system.modes.values()) if response in mode.names)
         paired = len(texts) == len(system.modes)
-        hand = Formula(texts[at], inputs.names, inputs.fields) if paired else self.whole
+        mode = Formula(texts[at], inputs.names, inputs.fields) if paired else self.whole
+        hand = _adjustable(mode, inputs)
         if len(list(system.modes.values())[at].names & {*system.responses}) > 1:
-            return partial(values_at, hand, inputs)
+            return hand
 
-        def solved(x: Floats) -> Floats:
+        def solved(x: Floats, factors: Floats) -> Floats:
             """Exact for a mode that is linear in its response, as most are."""
             shape = len(system.responses), len(x)
             first, second = (system.margins(x, np.full(shape, r))[at] for r in (1.0, 2.0))
             with np.errstate(all="ignore"):
-                return 1.0 + (values_at(hand, inputs, x) - first) / (second - first)
+                return 1.0 + (hand.at(x, factors) - first) / (second - first)
 
-        return solved
+        return hand._replace(at=solved)
+
+
+def _adjustable(formula: Formula, inputs: Inputs) -> HandFormula:
+    adjusted, names = formula.with_factors(_MOST_TERMS)
+
+    def at(x: Floats, factors: Floats) -> Floats:
+        values = dict(zip([*inputs.names, *names], [*x.T, *factors], strict=True))
+        return np.broadcast_to(adjusted(values), factors.shape[1:])
+
+    return HandFormula(len(names), at)
 
 
 def values_at(formula: Formula, inputs: Inputs, x: Floats) -> Floats:
