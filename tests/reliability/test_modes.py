@@ -166,7 +166,7 @@ def test_wide_runs_show_a_neighbouring_mode_that_typical_runs_seldom_do():
 
 def planner_of_three_variables(rng):
     task = SimpleNamespace(inputs=INPUTS, options=checked_options(), loop=LoopSettings(), rng=rng)
-    task.system, task.tolerance = None, 0.05
+    task.has_arrays, task.tolerance = False, 0.05
     return Planner(task)
 
 

@@ -13,7 +13,7 @@ def design_size(task: Task) -> int:
     """A whole number of batches, since a part of one takes as long."""
     settings, dimension = task.loop, task.inputs.dimension - len(task.outside_model)
     least = max(settings.least_design, dimension + settings.design_beyond_dimension)
-    if task.approximations.formulas:
+    if task.approximations.formulas and not task.has_arrays:
         least = math.ceil(settings.design_share_with_hand_formula * least)
     return -(-least // task.batch) * task.batch
 

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from surrel._util.arrays import Floats
-from surrel.models.system import System
 from surrel.reliability.active_learning import learning_functions
 from surrel.reliability.active_learning.checks import (
     collapse_point,
@@ -80,14 +79,9 @@ class Planner:
     def __init__(self, task: Task) -> None:
         self._task = task
         self._choose_on_surface = getattr(learning_functions, task.options.kind.learning_function)
-        settings, system = task.loop, task.system
-        self._has_arrays = isinstance(system, System) and any(
-            map(system.is_extreme, system.responses)
-        )
-        if self._has_arrays:
+        settings = task.loop
+        if task.has_arrays:
             settings = replace(settings, most_idle_runs=0, most_wide_runs=0)
-        # A hand formula halves the initial design, which would also have looked for a collapse.
-        if self._has_arrays and not task.approximations.formulas:
             quiet = min(settings.quiet_explorations_with_arrays, settings.most_quiet_explorations)
             settings = replace(settings, most_quiet_explorations=quiet)
         self._settings = settings
@@ -227,7 +221,7 @@ class Planner:
         is_last: bool = True,
     ) -> Floats | None:
         point = point_on_named_mode(estimate, runs, rng, is_last)
-        if point is not None or self._has_arrays or self.exploration.all_exact:
+        if point is not None or self._task.has_arrays or self.exploration.all_exact:
             return point
         return minor_mode_point(estimate, runs, self._modes.misses(runs), rng, is_last)
 

@@ -10,7 +10,8 @@ class LoopSettings:
     # The initial design has at least this many runs, and this many more than variables.
     least_design: int = 12
     design_beyond_dimension: int = 5
-    # A hand formula shows where the limit state lies, so the runs can go there sooner.
+    # A hand formula shows where the limit state lies, so the runs can go there sooner. The
+    # elements of an array gain more from the whole design, and few scouts follow it.
     design_share_with_hand_formula: float = 0.5
     # A run whose |g| is this share of the initial design's median |g| has half the weight.
     weight_scale: float = 0.3

@@ -11,7 +11,7 @@ from scipy.special import betaincinv, ndtri, stdtrit
 
 from surrel._util.arrays import Field, Floats
 from surrel.evaluation.evaluator import Evaluator
-from surrel.models.system import Modes
+from surrel.models.system import Modes, System
 from surrel.reliability.core.approximations import Approximations
 from surrel.reliability.core.evidence import Learning
 from surrel.reliability.core.loop_settings import LoopSettings
@@ -68,6 +68,12 @@ class Task:
     def system(self) -> Modes | None:
         """The modes, if they are combined from a model's named responses."""
         return self.modes if self.modes and self.modes.responses else None
+
+    @property
+    def has_arrays(self) -> bool:
+        """Whether the limit state takes the min or max of one."""
+        system = self.system
+        return isinstance(system, System) and any(map(system.is_extreme, system.responses))
 
     @property
     def tolerance(self) -> float:
