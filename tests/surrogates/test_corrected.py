@@ -74,6 +74,22 @@ def test_the_members_doubt_a_check_that_no_run_has_shown():
     assert unshown == pytest.approx(0.2, rel=0.6)  # the prior's spread, from eight draws
 
 
-def test_a_formula_that_is_undefined_in_places_gives_finite_predictions():
-    fit = fitted(corrected("sqrt(a - b) + 1 / (c - 1)"), "a + b * c")
-    assert np.isfinite(fit.fields(X)).all()
+@pytest.mark.parametrize("true", ["a + b * c", "1e-9 * (a - b)", "0 * a + 3"])
+@pytest.mark.parametrize(
+    "hand",
+    [
+        "sqrt(a - b) + 1 / (c - 1)",
+        "log(-a) + 1",
+        "exp(200 * (a - b)) - 1e40",
+        "floor(10 * a + b) - if(c + d > 2, 1e9, 0)",
+        "a - a",
+        " + ".join(["a * b"] * 300),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_any_formula_gives_finite_predictions_from_few_runs_or_many(hand, true):
+    learner = corrected(hand)
+    for count in (3, 25):
+        fit = fitted(learner, true, X[:count])
+        assert np.isfinite(fit.fields(X)).all()
+        assert fit.mean_prediction(X[:0]).shape == (0,)
