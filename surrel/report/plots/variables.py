@@ -33,7 +33,7 @@ def distributions_figure(variables: Mapping[str, Distribution]) -> Figure:
         ax.set_yticks([])
         ax.xaxis.set_major_locator(MaxNLocator(3))
         ax.tick_params(labelsize="small")
-        canvas.plain_ticks(ax.xaxis, "{:.4g}")
+        canvas.plain_ticks(ax.xaxis, "{:.6g}")
         ax.spines[["top", "right", "left"]].set_visible(False)
     return figure
 
