@@ -66,14 +66,14 @@ class PowerSum:
             key=lambda term: (term[0] < 0.0, [power == 0.0 for power in term[1]]),
         )
         written = "".join(
-            f" {'-' if c < 0.0 else '+'} {_term(_number(abs(c)), powers, names)}"
+            f" {'-' if c < 0.0 else '+'} {_term(number_text(abs(c)), powers, names)}"
             for c, powers in terms
             if c
         )
         return ("-" * written.startswith(" -") + written[3:]) or "0"
 
 
-def _number(value: float) -> str:
+def number_text(value: float) -> str:
     mantissa, exponent = f"{value:.14e}".split("e")
     scientific = f"{mantissa.rstrip('0').rstrip('.')}e{int(exponent)}"
     plain = f"{float(scientific):.15g}"
@@ -83,7 +83,7 @@ def _number(value: float) -> str:
 def _term(coefficient: str, powers: Sequence[float], names: Sequence[str]) -> str:
     above, below = (
         [
-            name if sign * power == 1.0 else f"{name}^{_number(abs(power))}"
+            name if sign * power == 1.0 else f"{name}^{number_text(abs(power))}"
             for name, power in zip(names, powers, strict=True)
             if sign * power > 0.0
         ]

@@ -8,6 +8,7 @@ import pytest
 import surrel
 from surrel.formula.parser import Formula
 from surrel.laws.exact import textbook_law
+from surrel.laws.refitted import refitted
 from surrel.reliability.core.problem import definition_of
 from surrel.surrogates.portable import basis_of
 
@@ -99,6 +100,52 @@ def test_a_hand_formula_for_g_is_solved_for_each_response():
     hands = [defined.approximations.guess(n, defined.inputs, defined.modes) for n in "ab"]
     guesses = [hand.at(x, np.ones((hand.terms, 1, 1))) for hand in hands]
     assert np.ravel(guesses) == pytest.approx([12, 2.5])
+
+
+@pytest.mark.parametrize(
+    ("hand", "best"),
+    [
+        ("2 - a^2 / (1 - 0.25 * b)", "2 - a^2 / (1 - 0.3 * b)"),
+        ("3e8 - 1.5e8 * a^2 / (1 - 0.2 * b)", "3e8 - 1.5e8 * a^2 / (1 - 0.3 * b)"),
+        ("1 - a * b", "1 - a * b"),
+        ("sqrt(a - 1.2) - 3", None),
+    ],
+)
+def test_only_the_wrong_number_of_a_hand_formula_is_changed(hand, best):
+    points = dict(zip("ab", np.random.default_rng(0).uniform(0.8, 1.6, (2, 200)), strict=True))
+
+    def values_of(text):
+        return Formula(text, "ab")(points)
+
+    found = refitted(hand, values_of, values_of("2 - a^2 / (1 - 0.3 * b)"), np.ones(200))
+    assert found[-1:] == [best] * bool(best)
+
+
+def test_the_short_formula_is_the_hand_formula_with_its_numbers_put_right():
+    def column(P, H, EI):
+        mu = np.sqrt(P / EI)
+        return 0.1 - H / P * (np.tan(4 * mu) / mu - 4) if 4 * mu < np.pi / 2 else -1.0
+
+    variables = {
+        "P": surrel.gumbel(900, cov=0.2),
+        "H": surrel.lognormal(12, cov=0.3),
+        "EI": surrel.lognormal(16000, cov=0.1),
+    }
+    form = r"([\d.]+) - ([\d.]+) \* H / EI / max\(1 - ([\d.]+) \* P / EI, 0.02\)"
+    hand = "0.1 - 21 * H / EI / max(1 - 7.5 * P / EI, 0.02)"
+    problem = surrel.Problem(variables, column, approximation=hand)
+    result = surrel.run(problem, max_calls=22, threads=1)
+    limit, sway, buckling = map(float, re.fullmatch(form, result.short_formula).groups())
+    assert [0.1 * sway / limit, buckling] == pytest.approx(
+        [4**3 / 3, 4 * 4**2 / np.pi**2], rel=0.02
+    )
+
+
+def test_a_surrogate_from_a_hand_formula_with_a_field_opens_again(tmp_path):
+    field = surrel.lognormal(1, cov=0.2, points=[0, 1], correlation_length=0.2)
+    problem = surrel.Problem({"E": field}, lambda E: E.min() - 0.6, approximation="min(E) - 0.5")
+    surrel.run(problem, max_calls=14, threads=1).surrogate.save(tmp_path / "g.json")
+    assert surrel.load_surrogate(tmp_path / "g.json").formula
 
 
 def test_a_hand_formula_may_name_a_random_field():

@@ -16,6 +16,7 @@ from surrel.formula.parser import MAX_LENGTH, Formula
 from surrel.formula.reductions import restored
 from surrel.laws.front import LONGEST, chosen_of, front_of, is_short
 from surrel.laws.least_squares import Rows
+from surrel.laws.refitted import refitted
 from surrel.laws.search import main_plane, most_relevant, search
 from surrel.models.system import COLLAPSE_MODE
 from surrel.reliability.core.approximations import values_at
@@ -62,7 +63,8 @@ def short_formulas(
         _ = distiller.whole_laws
     if not (formula := written()):
         return ShortFormulas()
-    errors = distiller.error_of(formula) | errors
+    for text in (*distiller.hand_formulas(), formula):
+        errors = distiller.error_of(text) | errors
     if not (is_short(formula) and errors.get(formula, 1.0) < _GOOD_ENOUGH):
         errors |= distiller.joined([distiller.whole_laws])
         for groups in distiller.partitions():
@@ -96,7 +98,9 @@ class _Distiller:
         self._names, self._columns = [inputs.names[j] for j in kept], self._x[:, kept]
         self._may_be_negative = inputs.box(max(4.0, estimate.beta + 1.0))[0, kept] <= 0.0
         self._signed = np.prod(np.sign(inputs.box(2.0)), axis=0)[kept] <= 0.0
-        for hand in task.approximations.formulas:  # each is one more input, to be corrected
+        # A saved surrogate knows a field only by its coefficients, so no formula may name one.
+        self._hands = [f for f in task.approximations.formulas if f.names <= {*inputs.names}]
+        for hand in self._hands:  # each is one more input, to be corrected
             if np.isfinite((values := values_at(hand, inputs, self._x))[near]).all():
                 self._names.append(f"({hand.text})")
                 self._columns = np.column_stack([self._columns, values])
@@ -173,9 +177,23 @@ class _Distiller:
     def error_of(self, formula: str) -> dict[str, float]:
         if len(formula) > MAX_LENGTH:
             return {}
+        return {formula: self._error(_failing(self._values(self._x, formula)))}
+
+    def _values(self, x: Floats, formula: str) -> Floats:
         inputs = self._task.inputs
-        values = values_at(Formula(formula, inputs.names, inputs.fields), inputs, self._x)
-        return {formula: self._error(_failing(values))}
+        return values_at(Formula(formula, inputs.names, inputs.fields), inputs, x)
+
+    def hand_formulas(self) -> list[str]:
+        """The user's own for g, with ever more of its numbers fitted to the surrogate."""
+        hand = self._task.approximations.whole
+        if (
+            not hand
+            or hand not in self._hands
+            or len(text := " ".join(hand.text.split())) > LONGEST
+        ):
+            return []
+        values_of = partial(self._values, self._x[self._near])
+        return refitted(text, values_of, self._units * self._g, self._say)
 
     def joined(self, parts: Sequence[Sequence[_Candidate]]) -> dict[str, float]:
         """The errors of series and parallel systems of the parts, with one law or none of each.
