@@ -59,6 +59,7 @@ VARIANTS: dict[str, tuple[dict[str, Any], str]] = {
         {"explore_every": NEVER, "most_quiet_explorations": 0, "most_idle_runs": 0},
         "bracket:box",
     ),
+    "Unloaded runs": ({"most_unloaded_runs": 0}, "fan_platform"),
     "The reversal run": ({"reverse_loads": False}, "roof_truss"),
 }
 Job = tuple[str, str, int]  # the variant, the problem and the seed

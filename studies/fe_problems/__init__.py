@@ -21,7 +21,7 @@ PROBLEMS = {
         (beams.GIRDER, ground.PILE_GROUP, frames.PORTAL),
         # separate failure regions
         (dynamics.BRACKET, dynamics.MACHINE_FLOOR, dynamics.FOOTBRIDGE),
-        (dynamics.TURBINE_TOWER, dynamics.FAN_PLATFORM),
+        (dynamics.TURBINE_TOWER, dynamics.FAN_PLATFORM, dynamics.SHAFT),
         (lattices.GUYED_MAST,),
     )
     for problem in kind

@@ -172,6 +172,25 @@ def fan_platform(
     }
 
 
+def shaft(
+    torque: Array, diameter: Array, E: Array, bearing: Array, impeller: Array, coupling: Array,
+    damping: Array, speed: Array, unbalance: Array,
+) -> Responses:  # fmt: skip
+    """A pump shaft on two flexible bearings 1 m apart: its shear, and the whirl of its two discs.
+
+    The unbalanced impeller is at midspan, and the coupling overhangs by 0.25 m.
+    """
+    bending = np.array([[1 / 48, -1 / 64], [-1 / 64, 5 / 192]]) * 64 / np.pi
+    reactions = np.array([[0.5, 0.5], [-0.25, 1.25]])
+    flexibility = np.multiply.outer(1 / (E * diameter**4), bending)
+    flexibility += np.multiply.outer(1 / bearing, reactions @ reactions.T)
+    inertia = np.column_stack([impeller, coupling]) * speed[:, None] ** 2
+    dynamic = (1 + 2j * damping)[:, None, None] * np.eye(2) - flexibility * inertia[:, None]
+    push = flexibility[..., :1] * (unbalance * inertia[:, 0])[:, None, None]
+    whirl = np.abs(np.linalg.solve(dynamic, push)[..., 0])
+    return {"shear": 16 * torque / (np.pi * diameter**3), "whirl": whirl}
+
+
 def bracket(F: Array, k: Array, m: Array, zeta: Array, omega: Array) -> Responses:
     """The deflection of a bracket under a static load, and under a small harmonic one."""
     ratio = omega / np.sqrt(k / m)
@@ -296,7 +315,7 @@ TURBINE_TOWER = FEProblem(
 )
 FAN_PLATFORM = FEProblem(
     "fan_platform",
-    "held-out",
+    "tuning",
     {
         "wind": gumbel(40, 0.3),
         "k_lower": lognormal(1.2e4, 0.12),
@@ -315,5 +334,24 @@ FAN_PLATFORM = FEProblem(
     "0.7 / sqrt((1.15 / ((1.6 * deck + fan) / k_lower + (0.6 * deck + fan) / k_upper) / speed^2"
     " - 1)^2 + 4 * damping^2), 0.4 / sqrt((0.83 * ((k_lower + k_upper) / deck"
     " + k_upper / (0.6 * deck + fan)) / speed^2 - 1)^2 + 4 * damping^2)))",
+    vectorized=True,
+)
+SHAFT = FEProblem(
+    "shaft",
+    "held-out",
+    {
+        "torque": gumbel(1.2, 0.25),
+        "diameter": normal(0.05, 0.0005),
+        "E": lognormal(2.05e8, 0.03),
+        "bearing": lognormal(1.2e4, 0.35),
+        "impeller": normal(0.05, 0.003),
+        "coupling": lognormal(0.012, 0.15),
+        "damping": lognormal(0.025, 0.3),
+        "speed": normal(172, 6),
+        "unbalance": lognormal(4e-5, 0.4),
+        "strength": lognormal(1.3e5, 0.08),
+    },
+    shaft,
+    "min(1 - shear / strength, 1 - max(whirl) / 3e-4)",
     vectorized=True,
 )

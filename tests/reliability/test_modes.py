@@ -14,7 +14,11 @@ from surrel.reliability.active_learning.learning_functions import (
     typical_point,
     wide_point,
 )
-from surrel.reliability.active_learning.minor_modes import minor_mode_point, point_on_named_mode
+from surrel.reliability.active_learning.minor_modes import (
+    minor_mode_point,
+    point_on_named_mode,
+    unloaded_point,
+)
 from surrel.reliability.active_learning.modes import TouchedModes, towards_failure
 from surrel.reliability.active_learning.planner import Leads, Planner, Purpose
 from surrel.reliability.core.loop_settings import LoopSettings
@@ -540,3 +544,20 @@ def test_a_named_mode_that_collapse_always_forestalls_lets_the_loop_stop(
     runs.has_value = stood
     runs.missed_margins = lambda: (np.outer([3, 5], np.ones(16)), np.outer([0, 0.01], stood))
     assert (point_on_named_mode(estimate, runs, rng, is_last=True) is None) == may_stop
+
+
+@pytest.mark.parametrize("miss", [0.0, 0.1])
+def test_a_named_mode_is_tried_once_without_its_main_load(miss):
+    estimate, rng = with_named_modes(lambda x: x[:, 1] - 0.2 * x[:, 2]), np.random.default_rng(0)
+
+    def next_after(u):
+        runs = runs_at(estimate, u)
+        runs.missed_margins = lambda: np.multiply.outer([[3.0, 5.0], [0.0, miss]], np.ones(len(u)))
+        return unloaded_point(estimate, runs, rng)
+
+    point = next_after(u := rng.standard_normal((16, 3)))
+    if not miss:
+        assert point is None
+        return
+    assert point == pytest.approx([0.0, 0.0, norm.ppf(0.01 * estimate.pf)], abs=0.01)
+    assert next_after(np.vstack([u, point])) is None

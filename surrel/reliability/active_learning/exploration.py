@@ -127,13 +127,13 @@ def contradictions(estimate: SurrogateEstimate, runs: Runs) -> Bools:
     return (runs.g <= 0.0) & (estimate.local(runs.u).distance > SURPRISE)
 
 
-def _reach(estimate: SurrogateEstimate) -> float:
+def scouts_reach(estimate: SurrogateEstimate) -> float:
     return float(np.clip(-ndtri(_NEGLIGIBLE * (estimate.pf or _UNSEEN)), 3.0, FARTHEST))
 
 
 def exploration_radius(estimate: SurrogateEstimate, d: int) -> float:
     """A point this far out is about as likely as any to lie in a mode that matters."""
-    return float(np.sqrt(_reach(estimate) ** 2 + 1.5 * d))
+    return float(np.sqrt(scouts_reach(estimate) ** 2 + 1.5 * d))
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +150,7 @@ def exploration_point(
     A plane failure mode in direction a must lie beyond every safe run: at more than h(a), the
     largest a . u. So it can hold at most Phi(-h(a)). The scout lowers the mean of that the most.
     """
-    d, reach = int(runs.in_model.sum()), _reach(estimate)
+    d, reach = int(runs.in_model.sum()), scouts_reach(estimate)
     # The user gave each variable for a reason, which for an idle one may be an unseen mode. That
     # can be a narrow resonance, and a bold scout would leap over it.
     idle = estimate.idle & runs.in_model
@@ -189,7 +189,7 @@ def reversal_point(
     this extends the limit state's tangent plane in the physical variables. A strength relieves it
     too, but varies too little to reverse anything.
     """
-    d, reach = estimate.inputs.dimension, _reach(estimate)
+    d, reach = estimate.inputs.dimension, scouts_reach(estimate)
     x = estimate.inputs.to_physical(estimate.typical_failures(_FAILURES_FOR_SLOPES, rng))
     axes = np.vstack([np.eye(d), -np.eye(d)])
     spread = np.ptp(estimate.inputs.to_physical(axes), axis=0)
@@ -222,7 +222,7 @@ def tail_point(estimate: SurrogateEstimate, runs: Runs) -> Floats | None:
     loads = order[(signed & (importance >= _LEAST_IMPORTANCE))[order]]
     if not len(loads):
         return None
-    reach, axes = _reach(estimate), np.eye(inputs.dimension)[loads]
+    reach, axes = scouts_reach(estimate), np.eye(inputs.dimension)[loads]
     axes = np.stack([-axes, axes], axis=1).reshape(-1, inputs.dimension)
     points = inputs.kept_positive(reach * axes)
     wanted = (axes @ runs.u.T).max(axis=1) < _REVERSED * reach

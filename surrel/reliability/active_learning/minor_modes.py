@@ -4,6 +4,7 @@ A surrogate places such a mode too far out, since it does not yet know the mode'
 fair sample of its limit state then never goes there, and Pf comes out low.
 """
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 from surrel._util.arrays import Floats
-from surrel.reliability.active_learning.exploration import EXACT, FARTHEST
+from surrel.reliability.active_learning.exploration import EXACT, FARTHEST, scouts_reach
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.training_runs import Runs, smooth_part
 from surrel.sampling.gradients import likeness, most_different
@@ -34,6 +35,8 @@ _MOST_NAMED = 4  # the modes of a system that were missed worst
 _MOST_REFUTED, _REFUTING = 12, 0.25
 # The candidates lie beside the design point by these spreads, so as to show the mode's direction.
 _SPREADS = np.linspace(0.6, 1.4, 12)
+# The search without the main load takes so many steps. A run this share of the way covers its end.
+_UNLOADED_STEPS, _COVERED = 4, 0.8
 
 
 def point_on_named_mode(
@@ -43,27 +46,56 @@ def point_on_named_mode(
 
     A run can come close to a resonance while g, which another mode governs, is predicted exactly.
     """
-    smooth = smooth_part(estimate.fitted)
-    if not isinstance(smooth, Combined) or len(smooth.balanced.scales) < 2:
-        return None
-    margins, missed = runs.missed_margins()
-    usual = np.median(np.abs(margins), axis=1) + 1e-100
     collapsed = runs.u[np.flatnonzero(~runs.has_value)]
-    sizes = np.abs(np.nan_to_num(missed[:, -_KNOWN:])).mean(axis=1) / usual
-    for k in np.argsort(-sizes)[: min(np.sum(sizes > EXACT), _MOST_NAMED)]:
-        mode = estimate.of_margin(partial(smooth.margin, k))
-        misses = mode.distance_to(runs.u, mode.g(runs.u) - missed[k])
-        refuted = np.sum(missed[k] > _REFUTING * usual[k])
+    for mode, margins, missed in _inexact_modes(estimate, runs):
+        misses = mode.distance_to(runs.u, mode.g(runs.u) - missed)
+        refuted = np.sum(missed > _REFUTING * np.median(np.abs(margins)))
         # Concrete can crush just as the column gives way, and then no run ever fails in that mode.
         if len(collapsed):
             refuted += np.sum(mode.local(collapsed).distance < _NEAR)
-        if is_last and not (margins[k] <= 0.0).any() and refuted < _MOST_REFUTED:
+        if is_last and not (margins <= 0.0).any() and refuted < _MOST_REFUTED:
             misses = np.where(np.isnan(misses), np.nan, 1.0)
         point = minor_mode_point(mode, runs, misses, rng, is_last, is_named=True)
         # Another mode may fail first there, or in a parallel system not at all.
         if point is not None and abs(estimate.local(point[None]).distance[0]) < _NEAR:
             return point
     return None
+
+
+def unloaded_point(
+    estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
+) -> Floats | None:
+    """Far out where a named mode is weakest, with the variable that moves it most at its median.
+
+    A load that scales a response leads every search to its own tail, past a resonance.
+    """
+    reach = scouts_reach(estimate)
+    for mode, *_ in _inexact_modes(estimate, runs):
+        normals = mode.linearised(runs.u)[1]
+        others = runs.in_model.copy()
+        others[np.argmax(np.mean(normals**2, axis=0) * others)] = False
+        for _ in range(_UNLOADED_STEPS):
+            normals *= others / (np.linalg.norm(normals * others, axis=1, keepdims=True) + 1e-300)
+            u = estimate.inputs.kept_positive(reach * normals)
+            normals += mode.linearised(u)[1]
+        is_new = (u @ runs.u.T).max(axis=1) < _COVERED * np.sum(u**2, axis=1)
+        if len(u := u[is_new & (estimate.g(u) > 0.0) & runs.failed().allowed(u)]):
+            return np.asarray(u[mode.g(u).argmin()])
+    return None
+
+
+def _inexact_modes(
+    estimate: SurrogateEstimate, runs: Runs
+) -> Iterator[tuple[SurrogateEstimate, Floats, Floats]]:
+    """Those of a system that were lately missed worst, each with its margins and its misses."""
+    smooth = smooth_part(estimate.fitted)
+    if not isinstance(smooth, Combined) or len(smooth.balanced.scales) < 2:
+        return
+    margins, missed = runs.missed_margins()
+    usual = np.median(np.abs(margins), axis=1) + 1e-100
+    sizes = np.abs(np.nan_to_num(missed[:, -_KNOWN:])).mean(axis=1) / usual
+    for k in np.argsort(-sizes)[: min(np.sum(sizes > EXACT), _MOST_NAMED)]:
+        yield estimate.of_margin(partial(smooth.margin, k)), margins[k], missed[k]
 
 
 def minor_mode_point(

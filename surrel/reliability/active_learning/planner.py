@@ -27,7 +27,11 @@ from surrel.reliability.active_learning.learning_functions import (
     boundary_point,
     point_of_disagreement,
 )
-from surrel.reliability.active_learning.minor_modes import minor_mode_point, point_on_named_mode
+from surrel.reliability.active_learning.minor_modes import (
+    minor_mode_point,
+    point_on_named_mode,
+    unloaded_point,
+)
 from surrel.reliability.active_learning.modes import GOOD, TouchedModes, towards_failure
 from surrel.reliability.core.task import Task
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
@@ -45,6 +49,7 @@ class Purpose(Enum):
     MODE = auto()
     MINOR_MODE = auto()  # one that few runs have reached
     UNSEEN_MODE = auto()  # one that has governed a run, but failed none
+    UNLOADED = auto()  # a named mode, without its main load
     WIDE = auto()
     DEEP = auto()
     COLLAPSE = auto()
@@ -105,6 +110,7 @@ class Planner:
             (Purpose.MODE, self._modes.unconfirmed, math.inf, settings.most_mode_runs),
             (Purpose.MINOR_MODE, self._on_minor_mode, math.inf, settings.most_minor_runs),
             (Purpose.UNSEEN_MODE, towards_failure, math.inf, settings.most_idle_runs),
+            (Purpose.UNLOADED, unloaded_point, math.inf, settings.most_unloaded_runs),
             (Purpose.DEEP, deep_point, inexact * settings.deep_runs, most),
             (Purpose.COLLAPSE, collapse_point, settings.collapse_runs - 1, most),
             (Purpose.COLLAPSE, short_of_collapse, settings.collapse_runs, most),

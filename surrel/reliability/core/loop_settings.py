@@ -45,6 +45,8 @@ class LoopSettings:
     most_mode_runs: int = 30
     # Runs on the modes that few runs have reached show what those add to Pf.
     most_minor_runs: int = 80
+    # Runs without a named mode's main load look for its other ways to fail, such as a resonance.
+    most_unloaded_runs: int = 4
     # Before stopping, so many runs in a row must fail deep inside predicted failure, stand where
     # the limit state is nearest to collapse, and be predicted well where the members disagree most.
     deep_runs: int = 1
