@@ -26,7 +26,7 @@ from threadpoolctl import threadpool_limits
 
 import surrel
 
-FIRST_RELEASE = TRUTHS.with_name("bf58643.jsonl")  # its runs on the held-out problems
+FIRST_RELEASE = TRUTHS.with_name("bf58643.jsonl")  # its runs on problems that were held out
 MAX_CALLS = 200
 TOLERANCE = 0.05  # the default that every analysis here is run with
 TARGET_GAP = 0.4  # the target beta is this far above the truth for odd seeds, and below for even
