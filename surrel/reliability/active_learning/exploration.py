@@ -197,7 +197,8 @@ def reversal_point(
     predict = estimate.fitted.mean_prediction
     slopes = normals_at(lambda z: predict(z * spread), x / spread).mean(axis=0)
     medians = np.abs(estimate.inputs.to_physical(np.zeros((1, d)))[0])
-    slopes *= runs.in_model * spread / np.maximum(2.0 * _LOAD_COV * medians, spread)
+    slopes *= spread / np.maximum(2.0 * _LOAD_COV * medians, spread)
+    slopes[np.flatnonzero(~runs.in_model)] = 0.0  # x may also have design variables, which u lacks
 
     def relief(u: Floats) -> Floats:
         return estimate.inputs.to_physical(u) @ (slopes / spread)
@@ -217,7 +218,8 @@ def tail_point(estimate: SurrogateEstimate, runs: Runs) -> Floats | None:
     Wind that only adds to snow near the known modes can govern alone when it is strong.
     """
     inputs, importance = estimate.inputs, np.mean(estimate.normals**2, axis=0)
-    signed = (np.prod(np.sign(inputs.box(2.0)), axis=0) < 0.0) & runs.in_model
+    low, high = (np.sign(inputs.to_physical(end * np.eye(inputs.dimension))) for end in (-2.0, 2.0))
+    signed = (low * high < 0.0).any(axis=1) & runs.in_model
     order = np.argsort(-importance, kind="stable")
     loads = order[(signed & (importance >= _LEAST_IMPORTANCE))[order]]
     if not len(loads):
