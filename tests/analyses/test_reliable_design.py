@@ -35,6 +35,27 @@ def test_one_size_reaches_its_target(tmp_path):
     assert "Confirmed by runs" in surrel.write_report(optimum, tmp_path / "r.html").read_text()
 
 
+def test_scouts_go_out_when_the_model_takes_sizes_beside_its_variables():
+    def margin(R, H, V, b, h):
+        return R * b * h - np.hypot(H, 0.5 * V) - V
+
+    design = surrel.ReliableDesign(
+        {name: {"lower": 1, "upper": 4} for name in "bh"},
+        "b + h",
+        variables={
+            "R": surrel.normal(1, 0.1),
+            "H": surrel.normal(0, 1),
+            "V": surrel.normal(1, 0.1),
+        },
+        limit_state=margin,
+        reliability={"g": {"beta": 2.5}},
+    )
+    found = surrel.optimize(design, max_calls=45, threads=1).design
+    u = np.random.default_rng(0).standard_normal((3, 400_000))
+    pf = np.mean(margin(1 + 0.1 * u[0], u[1], 1 + 0.1 * u[2], **found) <= 0)
+    assert -ndtri(pf) == pytest.approx(2.5, abs=0.15)
+
+
 def test_a_catalogue_that_is_too_weak_gives_its_strongest():
     load = {"H": surrel.normal(5, 0.6), "S": surrel.normal("H", 0.8)}  # the model does not take H
     problem = sized({"choices": [6, 7, 8]}, variables={"R": surrel.normal("m", 1), **load})
