@@ -4,7 +4,7 @@ The problems are grouped by their kind. A held-out problem whose runs are traced
 becomes a tuning problem, and needs a successor.
 """
 
-from fe_problems import beams, dynamics, frames, ground, lattices
+from fe_problems import beams, dynamics, frames, ground, lattices, steelwork
 
 PROBLEMS = {
     problem.name: problem
@@ -22,7 +22,9 @@ PROBLEMS = {
         # separate failure regions
         (dynamics.BRACKET, dynamics.MACHINE_FLOOR, dynamics.FOOTBRIDGE),
         (dynamics.TURBINE_TOWER, dynamics.FAN_PLATFORM, dynamics.SHAFT),
-        (lattices.GUYED_MAST,),
+        (dynamics.DRIVE_TRAIN,),
+        (lattices.GUYED_MAST, ground.CRANE_BASE),  # members that go slack, or lift off
+        (steelwork.SILO, steelwork.WELDS, steelwork.BEAM_IN_FIRE, steelwork.HANGERS),
     )
     for problem in kind
 }

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fe_problems.opensees import new_model, ops
-from fe_problems.record import Array, FEProblem, Responses, gumbel, lognormal, normal
+from fe_problems.record import Array, FEProblem, Responses, gumbel, lognormal, normal, numbered
 
 STEP, GRAVITY = 0.02, 9.81
 
@@ -197,6 +197,15 @@ def bracket(F: Array, k: Array, m: Array, zeta: Array, omega: Array) -> Response
     return {"static": F / k, "dynamic": 30 / k / np.hypot(1 - ratio**2, 2 * zeta * ratio)}
 
 
+def drive_train(speed: Array, **parts: Array) -> Responses:
+    """The four torsional frequencies of five discs on a shaft, over that of their drive."""
+    inertia = np.column_stack([parts[f"J{i}"] for i in range(1, 6)]) * [4.0, 1.0, 1.5, 1.0, 6.0]
+    k = np.column_stack([parts[f"k{i}"] for i in range(1, 5)]) * [1.0, 2.0, 2.0, 0.7]
+    twists = np.diff(np.eye(5), axis=0) / np.sqrt(inertia)[:, None, :]
+    matrix = twists.swapaxes(1, 2) @ (k[:, :, None] * twists)
+    return {"ratio": np.sqrt(np.linalg.eigvalsh(matrix)[:, 1:]) / speed[:, None]}
+
+
 SHEAR_BUILDING = FEProblem(
     "shear_building",
     "tuning",
@@ -353,5 +362,15 @@ SHAFT = FEProblem(
     },
     shaft,
     "min(1 - shear / strength, 1 - max(whirl) / 3e-4)",
+    vectorized=True,
+)
+DRIVE_TRAIN = FEProblem(
+    "drive_train",
+    "held-out",
+    {"speed": lognormal(114, 0.1)}
+    | numbered("J", 5, lognormal(1, 0.06))
+    | numbered("k", 4, lognormal(1e4, 0.15)),
+    drive_train,
+    "min(abs(ratio - 1)) - 0.05",
     vectorized=True,
 )

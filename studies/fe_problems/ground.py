@@ -191,6 +191,28 @@ def pile_group(
     return {"utilisation": np.maximum(force / (shaft + base[:, None]), -force / (0.6 * shaft))}
 
 
+RAFT = np.array(list(product(np.linspace(-3.5, 3.5, 8), np.linspace(-2.5, 2.5, 6))))
+RAFT_MOTIONS = np.column_stack([np.ones(len(RAFT)), RAFT])
+
+
+def crane_base(
+    weight: Array, lift: Array, slew: Array, wind: Array, k_west: Array, k_east: Array
+) -> Responses:  # fmt: skip
+    """The pressures under a rigid raft of 8 by 6 m, which lifts off its soil, and can overturn.
+
+    The jib points `slew` radians from the long axis, and the wind blows across it.
+    """
+    k = np.where(RAFT[:, 0] < 0, k_west[:, None], k_east[:, None])
+    moments = 18 * lift * np.cos(slew), 18 * lift * np.sin(slew) + 30 * wind
+    loads, touching = np.column_stack([weight + lift, *moments]), np.ones(k.shape)
+    for _ in range(8):
+        stiffness = np.einsum("np,pi,pj->nij", k * (touching + 1e-9), RAFT_MOTIONS, RAFT_MOTIONS)
+        sinking = np.linalg.solve(stiffness, loads[..., None])[..., 0] @ RAFT_MOTIONS.T
+        touching = 1.0 * (sinking > 0)
+    stands = (np.abs(loads[:, 1:]) < loads[:, :1] * [3.3, 2.3]).all(axis=1)
+    return {"pressure": np.where(stands[:, None], k * sinking * touching, np.nan)}
+
+
 PILE = FEProblem(
     "pile",
     "tuning",
@@ -309,5 +331,21 @@ BURIED_PIPE = FEProblem(
     | numbered("xi", 16, normal(0, 1)),
     buried_pipe,
     "1 - (axial + max(abs(bending))) / fy",
+    vectorized=True,
+)
+CRANE_BASE = FEProblem(
+    "crane_base",
+    "held-out",
+    {
+        "weight": normal(2150, 150),
+        "lift": gumbel(120, 0.2),
+        "slew": normal(0.2, 0.5),
+        "wind": gumbel(35, 0.4),
+        "k_west": lognormal(3e4, 0.3),
+        "k_east": lognormal(3e4, 0.3),
+        "bearing": lognormal(340, 0.2),
+    },
+    crane_base,
+    "1 - max(pressure) / bearing",
     vectorized=True,
 )

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from surrel._util.arrays import Floats
 from surrel.formula.tokens import Token, tokenize
@@ -21,6 +20,8 @@ def refitted(text: str, values_of: Callable[[str], Floats], g: Floats, say: Floa
 
     `values_of` evaluates a formula at the points of g, and `say` is how much each counts.
     """
+    from scipy.optimize import least_squares  # it is slow to import, and few studies come here
+
     numbers, g, say = _coefficients(text), g / (g.std() + 1e-300), say / np.linalg.norm(say)
     own = values_of(text)
     if not (np.isfinite(own).all() and (unit := float(np.median(np.abs(own - np.median(own)))))):

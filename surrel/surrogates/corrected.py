@@ -5,14 +5,21 @@ fitted too, so it may have other units than the response, and an unrelated one d
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from surrel._util.arrays import Field, Floats
-from surrel.surrogates.calibration import Adjustable, Calibrator
+from surrel.surrogates.calibration import Calibrator
 from surrel.surrogates.kriging.scales import InputScale, Origin, Scale, Spread
 from surrel.surrogates.kriging.transformed import TransformedKriging
-from surrel.surrogates.kriging.trend_process import FOLDS, JACKKNIFE_WEIGHTS, Kernel, Parameters
+from surrel.surrogates.kriging.trend_process import (
+    DRAW_SCALE,
+    FOLDS,
+    JACKKNIFE_WEIGHTS,
+    Kernel,
+    Parameters,
+)
 from surrel.surrogates.protocol import Fitted, HandFormula, Observations
 from surrel.variables.inputs import Inputs
 
@@ -28,22 +35,51 @@ _NUDGE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
+class _Trend:
+    """The hand formula on the response's scale, times a weight."""
+
+    hand: HandFormula
+    logs: InputScale
+    usual: float  # it stands in where the formula is undefined
+    scale: Scale = Scale()  # noqa: RUF009 (it is a tuple)
+    weight: float = 1.0
+
+    def features(self, x: Floats) -> Floats:
+        return np.column_stack([np.ones(len(x)), self.logs(x) * self.logs.cov(_SIGNED_COV)])
+
+    def with_factors(self, x: Floats, logs: Floats) -> Floats:
+        """From the factors' logarithms (terms, trials, n) to the values (trials, n)."""
+        values = self.hand.at(x, np.exp(np.clip(logs, -_LARGEST_LOG, _LARGEST_LOG)))
+        return self.weight * self.scale.forward(np.where(np.abs(values) < 1e50, values, self.usual))
+
+    def __call__(self, x: Floats, trials: Floats) -> Floats:
+        """A row for each set of coefficients in `trials`."""
+        return self.with_factors(x, (trials @ self.features(x).T).swapaxes(0, 1))
+
+
+@dataclass(frozen=True, eq=False)
 class _Fitted:
-    trend: Field
-    members: Field  # how far each member's calibration lies from the trend
-    scale: Scale
+    trend: _Trend
+    coefficients: Floats  # the most probable set, and then one for each member, nudged
+    taken_up: Field  # the part of the members' changes that the runs rule out
     correction: Fitted
 
     member_weights = JACKKNIFE_WEIGHTS
     symbolic = None
 
     def mean_prediction(self, x: Floats) -> Floats:
-        return self.scale.backward(self.trend(x) + self.correction.mean_prediction(x))
+        t = self.trend(x, self.coefficients[:1])[0] + self.correction.mean_prediction(x)
+        return self.trend.scale.backward(t)
 
     def fields(self, x: Floats) -> Floats:
-        t = self.trend(x) + self.correction.fields(x)
-        t[1:] += self.members(x)
-        return self.scale.backward(t)
+        trends = self.trend(x, self.coefficients)
+        t = trends[0] + self.correction.fields(x)
+        t[1:] += _changes(trends) - self.taken_up(self.trend.logs.standardise(x))
+        return self.trend.scale.backward(t)
+
+
+def _changes(trends: Floats) -> Floats:
+    return np.asarray((trends[1:] - trends[0]) / _NUDGE)
 
 
 class Corrected:
@@ -51,51 +87,25 @@ class Corrected:
         self._hand, self._logs = hand, InputScale.of(inputs, 0.0)
         self._kriging = TransformedKriging(inputs)
         self._last = np.zeros((hand.terms, 1 + inputs.dimension))
-        # They are as small as the jackknife's changes, whose weights they share.
-        self._draws = (
-            rng.standard_normal((FOLDS, *self._last.shape)) / JACKKNIFE_WEIGHTS.sum() ** 0.5
-        )
-
-    def _features(self, x: Floats) -> Floats:
-        return np.column_stack([np.ones(len(x)), self._logs(x) * self._logs.cov(_SIGNED_COV)])
+        self._draws = DRAW_SCALE * rng.standard_normal((FOLDS, *self._last.shape))
 
     def fit(self, observations: Observations) -> _Fitted:
-        x, y, standardise = observations.x, observations.y, self._logs.standardise
-        usual, z, last = float(np.median(y)), standardise(x), self._last
-
-        def hand(points: Floats, logs: Floats) -> Floats:
-            values = self._hand.at(points, np.exp(np.clip(logs, -_LARGEST_LOG, _LARGEST_LOG)))
-            return np.where(np.abs(values) < 1e50, values, usual)
-
-        def guess(points: Floats, coefficients: Floats) -> Floats:
-            return hand(points, (coefficients @ self._features(points).T)[:, None])[0]
-
-        scale, fitted_weight = _simplest_scale(z, y, guess(x, last))
-        t = scale.forward(y)
-        calibrator = Calibrator(self._features(x), z, t, observations.weight)
-
-        def at_runs(weight: float) -> Adjustable:
-            return lambda logs: weight * scale.forward(hand(x, logs))
-
-        starts = (1.0, np.zeros_like(last)), (1.0, last), (fitted_weight, last)
-        trials = [(w, calibrator.calibrated(at_runs(w), start)) for w, start in starts]
-        weight, found = min(trials, key=lambda at: at[1].misfit + _PRICE_OF_WEIGHT * (at[0] != 1.0))
-        self._last = found.coefficients
-        nudged = found.coefficients + _NUDGE * found.linearised.left_open(self._draws)
-
-        def trend(points: Floats, coefficients: Floats = found.coefficients) -> Floats:
-            return weight * scale.forward(guess(points, coefficients))
-
-        def changes(points: Floats) -> Floats:
-            return (np.array([trend(points, each) for each in nudged]) - trend(points)) / _NUDGE
-
-        taken_up = calibrator.interpolated(changes(x))
-        return _Fitted(
-            trend,
-            lambda points: changes(points) - taken_up(standardise(points)),
-            scale,
-            self._kriging.fit(replace(observations, y=t - trend(x))),
+        x, y, last = observations.x, observations.y, self._last
+        trend, z = _Trend(self._hand, self._logs, float(np.median(y))), self._logs.standardise(x)
+        scale, fitted_weight = _simplest_scale(z, y, trend.scale.backward(trend(x, last[None])[0]))
+        t, trend = scale.forward(y), replace(trend, scale=scale)
+        calibrator = Calibrator(trend.features(x), z, t, observations.weight)
+        starts = [(trend, np.zeros_like(last))] if last.any() else []
+        starts += [(trend, last), (replace(trend, weight=fitted_weight), last)]
+        trend, found = min(
+            ((at, calibrator.calibrated(partial(at.with_factors, x), s)) for at, s in starts),
+            key=lambda trial: trial[1].misfit + _PRICE_OF_WEIGHT * (trial[0].weight != 1.0),
         )
+        self._last = found.coefficients
+        nudged = self._last + _NUDGE * found.linearised.left_open(self._draws)
+        trends = trend(x, coefficients := np.concatenate([self._last[None], nudged]))
+        correction = self._kriging.fit(replace(observations, y=t - trends[0]))
+        return _Fitted(trend, coefficients, calibrator.interpolated(_changes(trends)), correction)
 
 
 def _simplest_scale(z: Floats, y: Floats, guess: Floats) -> tuple[Scale, float]:

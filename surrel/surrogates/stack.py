@@ -89,20 +89,21 @@ class Stack:
 
     def fit(self, observations: Observations) -> Stacked:
         shared, foresaw = self._weights(observations)
-        weights = shared if foresaw is None else np.eye(len(shared))[foresaw]
+        influences = shared if foresaw is None else np.eye(len(shared))[foresaw]
         jobs = [
-            partial(learner.fit, replace(observations, influence=float(weight)))
-            for learner, weight in zip(self.learners, weights, strict=True)
+            partial(learner.fit, replace(observations, influence=float(influence)))
+            for learner, influence in zip(self.learners, influences, strict=True)
         ]
         # Only the first leaves the interpreter free, so the others would get in each other's way.
         others = Ahead(lambda rest: [job() for job in rest], [jobs[1:]], self._threads)
         parts = [jobs[0](), *others.outcomes()[0]]
         misses = np.abs(parts[0].mean_prediction(observations.x) - observations.y)
         exact = isinstance(parts[0], Law) or misses.max() <= _EXACT * np.std(observations.y)
-        if exact and parts[0].symbolic:
-            weights = np.eye(len(parts))[0]  # a formula that passes through every run is the law
-        if weights is not shared and self._is_contested(parts, weights, shared, observations):
-            weights = shared
+        # A formula that passes through every run is the law.
+        sole = 0 if exact and parts[0].symbolic else foresaw
+        if sole is not None and self._is_contested(parts, sole, shared, observations):
+            sole = None
+        weights = shared if sole is None else np.eye(len(parts))[sole]
         # One that was found late may have bent a failure mode through its few runs.
         self._has_missed |= not exact
         doubted = self._has_missed and weights[0] == 1.0 and not isinstance(parts[0], Law)
@@ -113,17 +114,17 @@ class Stack:
         return self._last
 
     def _is_contested(
-        self, parts: Sequence[Fitted], weights: Floats, shared: Floats, observations: Observations
+        self, parts: Sequence[Fitted], sole: int, shared: Floats, observations: Observations
     ) -> bool:
         """Whether an informed learner that has predicted well shows what the exact one lacks.
 
         A formula can be exact in the one failure mode that has governed the runs. Another element
         of the array, or another check in the hand formula, may govern where no run has been.
         """
-        rivals = [parts[i] for i in self._informed if shared[i] > weights[i]]
+        rivals = [parts[i] for i in self._informed if shared[i] and i != sole]
         if not (rivals and len(probes := observations.probes)):
             return bool(rivals)
-        own = parts[int(weights.argmax())].mean_prediction(probes)
+        own = parts[sole].mean_prediction(probes)
         limit = _APART * observations.y.std()
         apart = [np.abs(rival.mean_prediction(probes) - own) > limit for rival in rivals]
         return bool(np.mean(apart, axis=1).max() > _CONTESTED)

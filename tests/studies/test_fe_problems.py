@@ -153,6 +153,42 @@ def test_the_elastic_building_matches_modal_superposition():
     assert found["drift"] == pytest.approx(np.abs(drifts).max(axis=1), rel=0.05)
 
 
+def test_a_perfect_silo_under_vacuum_buckles_at_the_classical_stress():
+    perfect = dict.fromkeys(("dent1", "dent2", "dent3", "fill"), 0.0)
+    found = responses("silo", wall=0.01, E=2e8, fy=1e12, vacuum=10.0, **perfect)
+    assert found["factor"][1] == pytest.approx(0.605 * 2e8 * 0.009 / 3 / (10 * 3 / 2 / 0.009))
+
+
+def test_a_small_crack_grows_as_the_integral_of_paris_law():
+    found = responses("welds", threshold=0.0, flaw1=2e-4, traffic=4e6, stress_range=40.0)
+    exact = (2e-4**-0.5 - 0.5 * 5e-12 * 4e6 * (1.12 * 40 * math.pi**0.5) ** 3) ** -2
+    assert found["crack"][0] == pytest.approx(exact, rel=2e-3)
+
+
+def test_a_beam_under_thick_cover_keeps_its_cold_strength():
+    found = responses("beam_in_fire", cover=1.0, G=10.0, Q=3.0, fy=4e5)
+    assert found["utilisation"] == pytest.approx(13 * 8**2 / 8 / (1.3e-3 * 4e5))
+
+
+def test_five_hangers_take_the_load_when_the_weakest_snaps():
+    found = responses("hangers", load=900.0, fu3=1e5)
+    assert found["stretch"] == pytest.approx(900 * 10 / (5 * 3e-4 * 2e8))
+
+
+def test_the_raft_stays_in_equilibrium_as_it_lifts_off():
+    pressure = responses("crane_base", weight=2000.0, lift=250.0, slew=0.0, wind=20.0)["pressure"]
+    assert pressure.min() == 0 and pressure @ ground.RAFT_MOTIONS == pytest.approx(
+        [2250, 4500, 600]
+    )
+
+
+def test_a_uniform_drive_train_has_the_frequencies_of_a_free_chain():
+    discs = {f"J{i}": 1 / J for i, J in enumerate([4.0, 1.0, 1.5, 1.0, 6.0], start=1)}
+    shafts = {f"k{i}": 1 / k for i, k in enumerate([1.0, 2.0, 2.0, 0.7], start=1)}
+    found = responses("drive_train", speed=1.0, **discs, **shafts)
+    assert found["ratio"] == pytest.approx(2 * np.sin(np.arange(1, 5) * math.pi / 10))
+
+
 def test_a_collapse_is_nan_in_the_black_box_and_raised_by_the_responses(monkeypatch):
     monkeypatch.setattr(surrel, "Collapse", ArithmeticError, raising=False)
     assert math.isnan(PROBLEMS["dome"].black_box(**means("dome", P_crown=400.0)))

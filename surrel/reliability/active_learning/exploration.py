@@ -21,9 +21,11 @@ FARTHEST = 8.0
 # The usual scouts cover one idle variable, and each further one needs so many more.
 _IDLE_EMPHASIS, _SCOUTS_PER_IDLE = 3.0, 4
 _FAILURES_FOR_SLOPES, _REVERSAL_STEPS = 16, 2
-# Early slopes are rough, so up to so many scouts reverse the loads, until a run has gone this share
-# of the way. An input counts as a load in full from this coefficient of variation.
-_MOST_REVERSALS, _REVERSED, _LOAD_COV = 3, 0.85, 0.3
+# A far point needs no run of its own once a run has gone this share of the way to it.
+_REACHED = 0.85
+# Early slopes are rough, so up to so many scouts reverse the loads. An input counts as a load in
+# full from this coefficient of variation.
+_MOST_REVERSALS, _LOAD_COV = 3, 0.3
 # So many scouts go to the tails of loads that act both ways, and have at least this importance.
 _MOST_TAILS, _LEAST_IMPORTANCE = 2, 0.03
 # While no failure is in sight, scouts look as far as they would for this Pf.
@@ -180,6 +182,12 @@ def exploration_point(
     return ExplorationPoint(candidates[np.argmax(gain)], float(exposure.max()))
 
 
+def untested(estimate: SurrogateEstimate, runs: Runs, u: Floats) -> Floats:
+    """Those of the far points u that are predicted safe, and that no run has come near."""
+    is_new = (u @ runs.u.T).max(axis=1) < _REACHED * np.sum(u**2, axis=1)
+    return u[is_new & runs.failed().allowed(u) & (estimate.g(u) > 0.0)]
+
+
 def reversal_point(
     estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
 ) -> Floats | None:
@@ -198,18 +206,16 @@ def reversal_point(
     slopes = normals_at(lambda z: predict(z * spread), x / spread).mean(axis=0)
     medians = np.abs(estimate.inputs.to_physical(np.zeros((1, d)))[0])
     slopes *= spread / np.maximum(2.0 * _LOAD_COV * medians, spread)
-    slopes[np.flatnonzero(~runs.in_model)] = 0.0  # x may also have design variables, which u lacks
 
     def relief(u: Floats) -> Floats:
         return estimate.inputs.to_physical(u) @ (slopes / spread)
 
-    u = reach * axes[None, relief(reach * axes).argmax()]
+    ends = reach * axes * runs.in_model
+    u = ends[None, relief(ends).argmax()]
     for _ in range(_REVERSAL_STEPS):
-        rise = gradients_at(relief, u)[1]
+        rise = gradients_at(relief, u)[1] * runs.in_model
         u = reach * rise / (np.linalg.norm(rise) + 1e-300)
-    u = estimate.inputs.kept_positive(u)
-    is_new = (runs.u @ u[0]).max() < _REVERSED * u[0] @ u[0]
-    return u[0] if is_new and runs.failed().allowed(u)[0] and estimate.g(u)[0] > 0.0 else None
+    return next(iter(untested(estimate, runs, estimate.inputs.kept_positive(u))), None)
 
 
 def tail_point(estimate: SurrogateEstimate, runs: Runs) -> Floats | None:
@@ -226,10 +232,7 @@ def tail_point(estimate: SurrogateEstimate, runs: Runs) -> Floats | None:
         return None
     reach, axes = scouts_reach(estimate), np.eye(inputs.dimension)[loads]
     axes = np.stack([-axes, axes], axis=1).reshape(-1, inputs.dimension)
-    points = inputs.kept_positive(reach * axes)
-    wanted = (axes @ runs.u.T).max(axis=1) < _REVERSED * reach
-    wanted &= runs.failed().allowed(points) & (estimate.g(points) > 0.0)
-    return next(iter(points[wanted]), None)
+    return next(iter(untested(estimate, runs, inputs.kept_positive(reach * axes))), None)
 
 
 def weakest_point(estimate: SurrogateEstimate, runs: Runs, otherwise: ExplorationPoint) -> Floats:

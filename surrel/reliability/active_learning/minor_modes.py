@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 from surrel._util.arrays import Floats
-from surrel.reliability.active_learning.exploration import EXACT, FARTHEST, scouts_reach
+from surrel.reliability.active_learning.exploration import EXACT, FARTHEST, scouts_reach, untested
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.training_runs import Runs, smooth_part
 from surrel.sampling.gradients import likeness, most_different
@@ -35,8 +35,7 @@ _MOST_NAMED = 4  # the modes of a system that were missed worst
 _MOST_REFUTED, _REFUTING = 12, 0.25
 # The candidates lie beside the design point by these spreads, so as to show the mode's direction.
 _SPREADS = np.linspace(0.6, 1.4, 12)
-# The search without the main load takes so many steps. A run this share of the way covers its end.
-_UNLOADED_STEPS, _COVERED = 4, 0.8
+_UNLOADED_STEPS = 4  # of the search without the main load
 
 
 def point_on_named_mode(
@@ -78,8 +77,7 @@ def unloaded_point(
             normals *= others / (np.linalg.norm(normals * others, axis=1, keepdims=True) + 1e-300)
             u = estimate.inputs.kept_positive(reach * normals)
             normals += mode.linearised(u)[1]
-        is_new = (u @ runs.u.T).max(axis=1) < _COVERED * np.sum(u**2, axis=1)
-        if len(u := u[is_new & (estimate.g(u) > 0.0) & runs.failed().allowed(u)]):
+        if len(u := untested(estimate, runs, u)):
             return np.asarray(u[mode.g(u).argmin()])
     return None
 

@@ -140,11 +140,15 @@ class SurrogateEstimate:
     def local(self, u: Floats) -> Local:
         return Local.of(*gradients_at(self.g, u, self._axes))
 
-    def linearised(self, u: Floats) -> tuple[Floats, Floats]:
-        """The distance to the limit state, and the unit vector towards failure."""
+    def _with_normals(self, u: Floats) -> tuple[Local, Floats]:
         g, gradients = gradients_at(self.g, u)
         local = Local.of(g, gradients)
-        return local.distance, -gradients / local.slope[:, None]
+        return local, -gradients / local.slope[:, None]
+
+    def linearised(self, u: Floats) -> tuple[Floats, Floats]:
+        """The distance to the limit state, and the unit vector towards failure."""
+        local, normals = self._with_normals(u)
+        return local.distance, normals
 
     def distance_to(self, u: Floats, levels: Floats | float) -> Floats:
         """How far each point must move towards failure for g to fall to its level.
@@ -152,9 +156,9 @@ class SurrogateEstimate:
         The tangent would make that far too short on the flank of a resonance, and too long at its
         foot. So it serves only as a lower bound, where the level is not reached.
         """
-        g, gradients = gradients_at(self.g, u)
-        slope, rise = Local.of(g, gradients).slope, np.nan_to_num(levels - g)
-        moves = gradients * (np.sign(rise) / slope)[:, None]
+        local, normals = self._with_normals(u)
+        g, slope, rise = local.g, local.slope, np.nan_to_num(levels - local.g)
+        moves = -normals * np.sign(rise)[:, None]
         along = self.g((u + _ALONG_NORMAL[:, None, None] * moves).reshape(-1, u.shape[1]))
         gained = np.maximum.accumulate((along.reshape(-1, len(u)) - g) * np.sign(rise))
         found = np.abs(rise) / slope

@@ -10,7 +10,7 @@ from surrel.surrogates.envelope.basis import Basis
 from surrel.surrogates.envelope.model import Data, Envelope, Envelopes
 from surrel.surrogates.envelope.search import Search
 from surrel.surrogates.kriging.columns import Columns
-from surrel.surrogates.kriging.trend_process import FOLDS, JACKKNIFE_WEIGHTS, Predictor
+from surrel.surrogates.kriging.trend_process import DRAW_SCALE, FOLDS, Predictor
 from surrel.surrogates.protocol import Observations
 from surrel.surrogates.scaling import response_scale
 from surrel.variables.inputs import Inputs
@@ -52,11 +52,11 @@ class Blended:
 
     @cached_property
     def _all(self) -> Envelopes:
-        """The members are draws from each posterior, scaled to suit the jackknife's weights."""
+        """The members are draws from each posterior."""
         members = []
         for seed, envelope in enumerate(self.envelopes):
             draws = np.random.default_rng(seed).standard_normal((FOLDS, envelope.table.size))
-            members += [envelope, *map(envelope.drawn, draws / JACKKNIFE_WEIGHTS.sum() ** 0.5)]
+            members += [envelope, *map(envelope.drawn, DRAW_SCALE * draws)]
         return Envelopes(members)
 
     def predict(self, x: Floats, members: bool) -> Floats:

@@ -37,7 +37,7 @@ class Columns:
         """Each run's error if it were left out of the fit."""
         kernel = self.tuning.kernel
         t = self.t + self.offset(kernel.z)
-        left_out = t - self._mean.weights / np.diag(kernel.precision)[:, None]
+        left_out = t - kernel.left_out_errors(self.t)
         return self.scale.backward(left_out) - self.scale.backward(t)
 
     def offset(self, z: Floats) -> Floats | float:

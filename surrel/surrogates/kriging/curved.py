@@ -32,8 +32,7 @@ class CurvedColumns(Columns):
         overall = np.vdot(weighted, t) / (np.vdot(weighted, squares) + _PRIOR_SPREAD**-2)
         # Most runs leave an element far from failure, and the bend that they show is too slight.
         # The errors that remain have one sign, so the left-out errors near failure correct it.
-        left_out = kernel.precision / np.diag(kernel.precision)[:, None]
-        effects, errors = left_out @ squares, left_out @ (t - overall * squares)
+        effects, errors = map(kernel.left_out_errors, (squares, t - overall * squares))
         weighted = needed * effects / np.maximum(errors.var(axis=0), 1e-30)
         precision = np.vdot(weighted, effects) + _SPREAD_WHERE_NEEDED**-2
         self._curvature = overall + np.vdot(weighted, errors) / precision

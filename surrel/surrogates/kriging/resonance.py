@@ -8,7 +8,7 @@ from surrel._util.arrays import Floats
 from surrel.surrogates.kriging.amplification import Amplification, Found, Search
 from surrel.surrogates.kriging.columns import Columns
 from surrel.surrogates.kriging.scales import Scale
-from surrel.surrogates.kriging.trend_process import FOLDS, JACKKNIFE_WEIGHTS
+from surrel.surrogates.kriging.trend_process import DRAW_SCALE, FOLDS, JACKKNIFE_WEIGHTS
 from surrel.surrogates.kriging.tuning import Tuner, Tuning
 from surrel.surrogates.protocol import Observations
 from surrel.variables.inputs import Inputs
@@ -92,7 +92,7 @@ class Resonance:
 
     def _with_members(self, found: Found, tuning: Tuning, observations: Observations) -> Resonant:
         squares, axes = np.linalg.eigh(found.curvature)
-        root = (axes / np.sqrt(np.maximum(squares, 1.0) * JACKKNIFE_WEIGHTS.sum())) @ axes.T
+        root = DRAW_SCALE * (axes / np.sqrt(np.maximum(squares, 1.0))) @ axes.T
         draws = np.random.default_rng(0).standard_normal((FOLDS, len(root)))
         parameters = found.parameters + np.pad(draws @ root, ((1, 0), (0, 0)))
         rest = observations.y[:, None] / _factors(self._amplification, parameters, observations.x)

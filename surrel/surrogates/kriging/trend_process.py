@@ -24,6 +24,8 @@ from surrel.surrogates.kernels import MATERN, squared_distances
 
 FOLDS = 8
 JACKKNIFE_WEIGHTS = np.full(FOLDS, (FOLDS - 1.0) / FOLDS)
+# A member that is drawn from a posterior shares those weights, so it strays by only this much.
+DRAW_SCALE = float(JACKKNIFE_WEIGHTS.sum() ** -0.5)
 _NUMBERS_AT_ONCE = 32_768
 # As a share of the variance. With less, rounding ruins the fit to an exactly linear response.
 _LEAST_NOISE = 1e-10
@@ -161,6 +163,10 @@ class Kernel:
         mean = self.to_mean @ t
         weights = self.precision @ (t - mean)
         return Predictor(self, mean, weights, self.slopes[:, None] * (self._linear.T @ weights))
+
+    def left_out_errors(self, t: Floats) -> Floats:
+        """Each value less its prediction from the other runs."""
+        return self.precision @ (t - self.to_mean @ t) / np.diag(self.precision)[:, None]
 
     def jackknifed(self, t: Floats) -> list[Floats]:
         """For each fold, the values that give the fit without it."""
