@@ -23,7 +23,7 @@ PROBLEMS = {
         (dynamics.BRACKET, dynamics.MACHINE_FLOOR, dynamics.FOOTBRIDGE),
         (dynamics.TURBINE_TOWER, dynamics.FAN_PLATFORM, dynamics.SHAFT),
         (dynamics.DRIVE_TRAIN,),
-        (lattices.GUYED_MAST, ground.CRANE_BASE),  # members that go slack, or lift off
+        (lattices.GUYED_MAST, ground.CRANE_BASE, steelwork.LINKS),  # members that rest at zero
         (steelwork.SILO, steelwork.WELDS, steelwork.BEAM_IN_FIRE, steelwork.HANGERS),
     )
     for problem in kind

@@ -335,7 +335,7 @@ BURIED_PIPE = FEProblem(
 )
 CRANE_BASE = FEProblem(
     "crane_base",
-    "held-out",
+    "tuning",
     {
         "weight": normal(2150, 150),
         "lift": gumbel(120, 0.2),

@@ -70,9 +70,18 @@ def hangers(load: Array, area: Array, E: Array, **strengths: Array) -> Responses
     return {"stretch": np.where(holds.any(axis=1), 10 * standing / E, np.nan)}
 
 
+def links(wind: Array, weight: Array, hardening: Array, **x: Array) -> Responses:
+    """The plastic rotations of the shear links in three braced storeys. Most runs stay elastic."""
+    pushes, strengths = (np.column_stack([x[f"{k}{i}"] for i in (1, 2, 3)]) for k in ("H", "Vp"))
+    shear = wind[:, None] * np.cumsum(pushes[:, ::-1], axis=1)[:, ::-1]
+    leaning = np.outer(weight, [3, 2, 1]) / 8  # the links are an eighth of the bay
+    excess = np.maximum(shear / (1 - leaning / 4e4) - strengths * [1.0, 0.72, 0.4], 0.0)
+    return {"rotation": excess / (4e4 * hardening[:, None] * [1.0, 0.72, 0.4] - leaning)}
+
+
 SILO = FEProblem(
     "silo",
-    "held-out",
+    "tuning",
     {
         "wall": lognormal(0.0062, 0.04),
         "E": lognormal(2.1e8, 0.04),
@@ -88,7 +97,7 @@ SILO = FEProblem(
 )
 WELDS = FEProblem(
     "welds",
-    "held-out",
+    "tuning",
     {
         "traffic": lognormal(4e6, 0.15),
         "stress_range": lognormal(43, 0.15),
@@ -121,10 +130,20 @@ BEAM_IN_FIRE = FEProblem(
 )
 HANGERS = FEProblem(
     "hangers",
-    "held-out",
+    "tuning",
     {"load": gumbel(900, 0.15), "area": lognormal(3e-4, 0.03), "E": lognormal(2e8, 0.04)}
     | numbered("fu", 6, lognormal(1.1e6, 0.12)),
     hangers,
     "1 - stretch / 0.046",
+    vectorized=True,
+)
+LINKS = FEProblem(
+    "links",
+    "tuning",
+    {"wind": gumbel(1, 0.25), "weight": normal(900, 90), "hardening": lognormal(0.05, 0.2)}
+    | numbered("H", 3, lognormal(60, 0.15))
+    | numbered("Vp", 3, lognormal(340, 0.08)),
+    links,
+    "1 - max(rotation) / 0.06",
     vectorized=True,
 )

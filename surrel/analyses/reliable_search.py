@@ -30,6 +30,7 @@ from surrel.optimization.search import Resources, Search, every_design, genetic_
 from surrel.reliability.active_learning.fitting import Fitter
 from surrel.reliability.active_learning.initial_design import design_size
 from surrel.reliability.core.joint import on_responses
+from surrel.reliability.core.loop_settings import LoopSettings
 from surrel.reliability.core.options import checked_options
 from surrel.reliability.core.task import Task
 from surrel.reliability.surrogate_pf.training_runs import Runs
@@ -41,6 +42,8 @@ _ENUMERATED, _GENERATIONS, _PATIENCE, _LOCAL_DESIGNS = 500, 30, 6, 40
 _NEAR, _JITTER, _NEXT_DOOR = 0.08, 0.05, 2.5
 # The design has settled once its objective changes by less than this share.
 _SETTLED = 0.003
+# Misses do not average out between designs, so they count for more than in the loop.
+_SETTINGS = LoopSettings(bias_factor=0.9, spread_factor=0.8)
 
 
 class ReliableDesign(Design):
@@ -230,7 +233,7 @@ class ReliableSearch(Search):
         for place in self._places:
             if self._distance(place.genes, at.genes) <= _NEAR:
                 return place
-        place = Neighbourhood(at.genes, at.dimension, len(self._checks), self._task.loop)
+        place = Neighbourhood(at.genes, at.dimension, len(self._checks), _SETTINGS)
         for old in self._places:
             if self._distance(old.genes, at.genes) <= _NEXT_DOOR * _NEAR and len(old):
                 place = old.next_door(at.genes)

@@ -17,14 +17,11 @@ from surrel.surrogates.kriging.trend_process import (
     DRAW_SCALE,
     FOLDS,
     JACKKNIFE_WEIGHTS,
-    Kernel,
-    Parameters,
+    smooth_kernel,
 )
 from surrel.surrogates.protocol import Fitted, HandFormula, Observations
 from surrel.variables.inputs import Inputs
 
-# The scales are compared on one smooth kernel, with this rate and this logarithm of its noise.
-_RATE, _NUGGET = 0.3, -7.0
 _GAPS = np.geomspace(0.06, 4.0, 9)
 # An input that changes its sign counts as having this coefficient of variation.
 _SIGNED_COV = 0.3
@@ -110,8 +107,7 @@ class Corrected:
 
 def _simplest_scale(z: Floats, y: Floats, guess: Floats) -> tuple[Scale, float]:
     """That on which y is likeliest as a weight times the guess, plus a smooth correction."""
-    rates = np.full(z.shape[1], np.log(_RATE / z.shape[1] ** 0.5))
-    kernel = Kernel(Parameters(rates, rates + 0.5, _NUGGET), z)
+    kernel = smooth_kernel(z)
 
     def split(scale: Scale) -> tuple[float, Scale, float]:
         t, h = scale.forward(y), scale.forward(guess)

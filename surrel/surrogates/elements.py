@@ -17,9 +17,11 @@ from surrel.models.arrays import Reducer
 from surrel.surrogates.envelope.columns import Blended, ColumnEnvelopes
 from surrel.surrogates.kriging.columns import Columns
 from surrel.surrogates.kriging.curved import LEAST_COLUMNS, CurvedColumns
+from surrel.surrogates.kriging.plateaus import Plateaus
 from surrel.surrogates.kriging.trend_process import FOLDS, JACKKNIFE_WEIGHTS
 from surrel.surrogates.kriging.tuning import Tuner
 from surrel.surrogates.protocol import Observations
+from surrel.surrogates.scaling import Standardiser
 from surrel.variables.inputs import Inputs
 
 _MOST_PREDICTED, _MOST_TUNED_ON, _WATCHED, _RUNNERS_UP = 64, 12, 6, 12
@@ -33,7 +35,7 @@ class FittedElements:
     reducer: Reducer
     names: Sequence[str]
     constants: Mapping[str, float]
-    operands: Mapping[str, Columns | Blended]
+    operands: Mapping[str, "Columns | Blended | _Clipped"]
     known_fields: Fields  # these follow from x exactly, and are not learnt
     elements: Ints  # the positions of those that it predicts
 
@@ -69,6 +71,15 @@ class FittedElements:
         return self.elements[self.demands(x)[0].argmax(axis=-1)]
 
 
+@dataclass(frozen=True, eq=False)
+class _Clipped:
+    smooth: Columns | Blended
+    plateaus: Plateaus
+
+    def predict(self, x: Floats, members: bool) -> Floats:
+        return self.plateaus.clipped(self.smooth.predict(x, members))
+
+
 class Elements:
     def __init__(
         self,
@@ -90,21 +101,26 @@ class Elements:
         governed, peaks = at_runs.argmax(axis=1), at_runs.max(axis=0)
         say = np.bincount(governed, observations.weight, length).astype(float)
         leading = _largest(say, _MOST_TUNED_ON)
+        z = Standardiser.of(self._inputs)(observations.x)
         tunings = {
-            name: tuner.tune(observations, _at(operands[name], leading))
+            name: tuner.tune(observations, _continued(z, _at(operands[name], leading))[0])
             for name, tuner in self._tuners.items()
         }
 
-        def part(name: str, elements: Ints, blend: bool) -> Columns | Blended:
-            y = _at(operands[name], elements)
-            if blend and y.shape[1] >= LEAST_COLUMNS:
+        def part(name: str, elements: Ints, blend: bool) -> Columns | Blended | _Clipped:
+            if not blend:
+                return Columns(tunings[name], _at(operands[name], elements))
+            y, plateaus = _continued(z, _at(operands[name], elements))
+            if y.shape[1] >= LEAST_COLUMNS:
                 needed = observations.weight[:, None] * _governing_shares(at_runs[:, elements])
                 kriging: Columns = CurvedColumns(tunings[name], y, needed)
             else:
                 kriging = Columns(tunings[name], y)
-            if not (blend and self._envelopes and operands[name].shape[1] > 1):
-                return kriging
-            return self._envelopes[name].blended(kriging, observations, y, elements, say[elements])
+            smooth: Columns | Blended = kriging
+            if self._envelopes and operands[name].shape[1] > 1:
+                envelopes = self._envelopes[name]
+                smooth = envelopes.blended(kriging, observations, y, elements, say[elements])
+            return _Clipped(smooth, plateaus) if plateaus else smooth
 
         def fitted(elements: Ints, blend: bool = False) -> FittedElements:
             inputs, parts = self._inputs, {name: part(name, elements, blend) for name in operands}
@@ -134,6 +150,11 @@ class Elements:
     def _demands_in_runs(self, observations: Observations) -> Floats:
         demands = np.atleast_2d(self._reducer.argument(observations.operands))
         return demands if self._reducer.take == "max" else -demands
+
+
+def _continued(z: Floats, y: Floats) -> tuple[Floats, Plateaus | None]:
+    plateaus = Plateaus.of(y)
+    return plateaus.continued(z, y) if plateaus else y, plateaus
 
 
 def _governing_shares(demands: Floats) -> Floats:

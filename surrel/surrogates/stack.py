@@ -8,7 +8,7 @@ import numpy as np
 
 from surrel._util.arrays import Floats
 from surrel._util.threads import Ahead
-from surrel.surrogates.law import Law, LawFirst
+from surrel.surrogates.law import Law
 from surrel.surrogates.protocol import Fitted, Learner, Observations, Symbolic
 
 # Each new run leaves these shares of the earlier ones' say. The shorter memory counts only if it
@@ -42,7 +42,6 @@ class Stacked:
     refit_first: Callable[[Observations], Fitted]
     observations: Observations
     dissenters: Sequence[Fitted] = ()  # members that have no say in the prediction
-    formula_weight: float = 0.0
 
     @cached_property
     def _used(self) -> list[tuple[float, Fitted]]:
@@ -108,9 +107,7 @@ class Stack:
         self._has_missed |= not exact
         doubted = self._has_missed and weights[0] == 1.0 and not isinstance(parts[0], Law)
         dissenters = parts[1:] if doubted else ()
-        first = self.learners[0]
-        formula_weight = float(weights[0]) * isinstance(first, LawFirst)
-        self._last = Stacked(parts, weights, first.fit, observations, dissenters, formula_weight)
+        self._last = Stacked(parts, weights, self.learners[0].fit, observations, dissenters)
         return self._last
 
     def _is_contested(

@@ -96,6 +96,13 @@ def test_a_far_failure_is_followed_to_its_design_point_until_runs_confirm_it():
     assert modes.unconfirmed(estimate, runs_at(estimate, u), rng) is None
 
 
+def test_no_run_goes_to_confirm_a_mode_on_a_plateau_that_never_fails():
+    estimate = estimate_of(lambda x: np.minimum(3.0 - x[:, 0], 0.4 + 0.6 * np.exp(-x[:, 1])))
+    modes, u = TouchedModes(), np.array([[-3.0, 1.0, 0.0]])
+    modes.record(u[0], -1.0)
+    assert modes.unconfirmed(estimate, runs_at(estimate, u), np.random.default_rng(0)) is None
+
+
 def test_a_miss_on_the_flank_of_a_resonance_is_the_distance_to_the_contour():
     """The tangent at the limit state would make these 0.1 and 0.13."""
     estimate = estimate_of(lambda x: 1.0 - 0.2 / np.hypot(3.2 - x[:, 0], 0.01))
@@ -171,7 +178,7 @@ def test_wide_runs_show_a_neighbouring_mode_that_typical_runs_seldom_do():
 def planner_of_three_variables(rng):
     task = SimpleNamespace(inputs=INPUTS, options=checked_options(), loop=LoopSettings(), rng=rng)
     task.has_arrays, task.tolerance = False, 0.05
-    return Planner(task)
+    return Planner(task, task.loop)
 
 
 def checks_before_stopping(estimate, model, kind, is_exact=False, collapsed=()):
@@ -255,7 +262,7 @@ def test_a_run_for_the_boundary_of_collapse_halves_the_doubt_about_it():
 def test_each_source_of_error_gets_runs_by_its_share_of_the_variance():
     estimate, rng = with_doubtful_boundary(), np.random.default_rng(0)
     planner, runs = planner_of_three_variables(rng), runs_at(estimate, np.zeros((1, 3)))
-    errors = {Purpose.TYPICAL: 0.2, Purpose.DISAGREEMENT: 0.1, Purpose.BOUNDARY: 0.2}
+    errors = {Purpose.TYPICAL: 0.2, Purpose.DISAGREEMENT: 0.1 / 0.45, Purpose.BOUNDARY: 0.2}
     leads = Leads(None, None, Jumps(), errors)
     made = [planner.plan(estimate, runs, leads, False, 1)[0].purpose for _ in range(9)]
     assert [made.count(purpose) for purpose in errors] == [4, 1, 4]
@@ -509,7 +516,9 @@ def test_many_errors_raise_pf_as_noise_about_the_limit_state_does():
         errors.record(estimate, error, on_surface=True, by_disagreement=False)
     rise = np.log(norm.sf(3 / np.hypot(1, 0.12)) / norm.sf(3))
     # The errors' level and the sensitivity are each known to about 5%, and are squared.
-    assert np.log(errors.correction(estimate, 0.0)) == pytest.approx(rise, rel=0.3)
+    assert np.log(errors.correction(estimate, 0.1)) == pytest.approx(rise, rel=0.3)
+    # A fit that passes through the runs has not smoothed any noise away.
+    assert errors.correction(estimate, 0.0) == 1.0
 
 
 def test_scouts_visit_both_tails_of_a_wind_that_only_adds_to_the_snow():

@@ -175,11 +175,15 @@ def test_five_hangers_take_the_load_when_the_weakest_snaps():
     assert found["stretch"] == pytest.approx(900 * 10 / (5 * 3e-4 * 2e8))
 
 
+def test_a_link_turns_by_its_excess_shear_over_its_hardening():
+    found = responses("links", wind=2.0, weight=0.0, Vp2=400.0, Vp3=400.0)
+    assert found["rotation"] == pytest.approx([(360 - 340) / 2000, 0, 0])
+
+
 def test_the_raft_stays_in_equilibrium_as_it_lifts_off():
     pressure = responses("crane_base", weight=2000.0, lift=250.0, slew=0.0, wind=20.0)["pressure"]
-    assert pressure.min() == 0 and pressure @ ground.RAFT_MOTIONS == pytest.approx(
-        [2250, 4500, 600]
-    )
+    assert pressure.min() == 0
+    assert pressure @ ground.RAFT_MOTIONS == pytest.approx([2250, 4500, 600])
 
 
 def test_a_uniform_drive_train_has_the_frequencies_of_a_free_chain():

@@ -94,8 +94,11 @@ def analyse(task: Task) -> Iterator[StepResult]:
 
 class Loop:
     def __init__(self, task: Task) -> None:
-        self._task, self._fitter, self._planner = task, Fitter(task), Planner(task)
-        self._runs, self._error_model = Runs(task), ErrorModel(task.loop)
+        settings = task.loop.with_arrays() if task.has_arrays else task.loop
+        spread = settings.spread_factor * task.options.kind.spread_share
+        self._task, self._fitter, self._planner = task, Fitter(task), Planner(task, settings)
+        self._runs = Runs(task)
+        self._error_model = ErrorModel(replace(settings, spread_factor=spread))
         self._half_widths: deque[float] = deque(maxlen=_HOPELESS_STEPS)
         self._seed = int(task.rng.integers(2**63))
         self._settled_steps, self._steps_without_failure = 0, 0.0

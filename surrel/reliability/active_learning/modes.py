@@ -61,7 +61,9 @@ class TouchedModes:
         open_ = confirms @ np.where(np.abs(misses) < _SHARP, _SHARP_COUNTS, 1) < np.minimum(
             wanted, _MOST_CONFIRMING_RUNS
         )
-        if not (open_ := open_ & runs.failed().allowed(points)).any():
+        # A search can end on a plateau of g, where no run would confirm anything.
+        open_ &= estimate.onto_surface(points)[1] & runs.failed().allowed(points)
+        if not open_.any():
             return None
         chosen = np.flatnonzero(open_)[betas[open_].argmin()]
         beside = rng.standard_normal(u.shape[1])

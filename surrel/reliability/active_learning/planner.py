@@ -4,7 +4,7 @@ import copy
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -33,6 +33,7 @@ from surrel.reliability.active_learning.minor_modes import (
     unloaded_point,
 )
 from surrel.reliability.active_learning.modes import GOOD, TouchedModes, towards_failure
+from surrel.reliability.core.loop_settings import LoopSettings
 from surrel.reliability.core.task import Task
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.jumps import Jumps, find_jumps
@@ -60,6 +61,8 @@ class Purpose(Enum):
 BY_DISAGREEMENT = Purpose.DISAGREEMENT, Purpose.LAST_DISAGREEMENT
 ON_SURFACE = Purpose.TYPICAL, *BY_DISAGREEMENT
 _RUNS_BEFORE_WIDE, _WIDE_PER_VARIABLE, _RUNS_BEFORE_MINOR = 4, 1.5, 8
+# Typical runs narrow the members' term too, so only this share of it calls for other runs.
+_SHARE_OF_TERM = {Purpose.DISAGREEMENT: 0.45}
 
 
 class Planned(NamedTuple):
@@ -81,14 +84,9 @@ class Leads:
 
 
 class Planner:
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, settings: LoopSettings) -> None:
         self._task = task
         self._choose_on_surface = getattr(learning_functions, task.options.kind.learning_function)
-        settings = task.loop
-        if task.has_arrays:
-            settings = replace(settings, most_idle_runs=0, most_wide_runs=0)
-            quiet = min(settings.quiet_explorations_with_arrays, settings.most_quiet_explorations)
-            settings = replace(settings, most_quiet_explorations=quiet)
         self._settings = settings
         self._most_wide = min(
             settings.most_wide_runs, _WIDE_PER_VARIABLE * (task.inputs.dimension - 2)
@@ -206,7 +204,8 @@ class Planner:
 
     def _on_limit_state(self, estimate: SurrogateEstimate, runs: Runs, leads: Leads) -> Planned:
         """Each source of error gets runs by its share of the interval's variance."""
-        squares = np.fmin([leads.errors.get(purpose, 0.0) for purpose in self._owed], 1e9) ** 2
+        terms = [leads.errors.get(kind, 0.0) * _SHARE_OF_TERM.get(kind, 1.0) for kind in self._owed]
+        squares = np.fmin(terms, 1e9) ** 2
         for purpose, square in zip(self._owed, squares.tolist(), strict=True):
             self._owed[purpose] += square / (squares.sum() + 1e-300)
         purpose, rng = max(self._owed, key=self._owed.__getitem__), self._task.rng

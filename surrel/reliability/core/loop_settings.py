@@ -1,6 +1,6 @@
 """The tuned settings of the learning loop. One set of defaults serves every problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,6 @@ class LoopSettings:
     most_quiet_explorations: int = 8
     # So many more look for the mode that idle variables belong to, and so many for its failure.
     most_idle_runs: int = 8
-    # Arrays show every member, so fewer suffice, and no run is idle or wide.
-    quiet_explorations_with_arrays: int = 5
     # The first goes to the far side from failure, where the loads may change their sign.
     reverse_loads: bool = True
     # Runs on the limit state with the minor variables far out look for a neighbouring mode.
@@ -59,10 +57,21 @@ class LoopSettings:
     # The interval must be within the tolerance on this many steps in a row.
     settled_steps: int = 2
     # The multiple of each source of error in a 95% half-width. docs/learning.md gives the reasons.
-    bias_factor: float = 0.9
-    spread_factor: float = 0.8
+    bias_factor: float = 0.65
+    spread_factor: float = 1.4
     noise_factor: float = 2.1
     collapse_factor: float = 1.9
     jump_factor: float = 1.0
     # The member with the highest Pf counts for at most this multiple of all the others.
     most_dissent: float = 1.5
+
+    def with_arrays(self) -> "LoopSettings":
+        """Arrays show every member, so less can hide from the runs."""
+        return replace(
+            self,
+            most_quiet_explorations=min(self.most_quiet_explorations, 5),
+            most_idle_runs=0,
+            most_wide_runs=0,
+            bias_factor=0.8 * self.bias_factor,
+            spread_factor=0.8 * self.spread_factor,
+        )

@@ -14,6 +14,7 @@ class Method(NamedTuple):
     learning_function: str = "balanced"
     advice: str = ""  # for a surrogate of limited form, whose learning can stall
     options: tuple[str, ...] = ()  # those that only some surrogates take
+    spread_share: float = 1.0  # of its members' spread, which counts in the interval
 
     @property
     def learns(self) -> bool:
@@ -23,7 +24,9 @@ class Method(NamedTuple):
 def _surrogate(
     learner: str, choice: str = "balanced", advice: str = "", options: tuple[str, ...] = ()
 ) -> Method:
-    return Method("active_learning.loop", 200, 300, learner, choice, advice, options)
+    # U and EFF need members at one standard deviation everywhere, whose errors never cancel.
+    spread_share = 1.0 if choice == "balanced" else 0.57
+    return Method("active_learning.loop", 200, 300, learner, choice, advice, options, spread_share)
 
 
 def _stalled(surrogate: str, remedy: str = "Use the method 'mggp'.") -> str:

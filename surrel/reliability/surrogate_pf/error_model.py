@@ -11,7 +11,7 @@ from surrel._util.arrays import Floats
 from surrel.reliability.core.loop_settings import LoopSettings
 from surrel.reliability.core.task import Z_95
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
-from surrel.reliability.surrogate_pf.training_runs import formula_weight, smooth_part
+from surrel.reliability.surrogate_pf.training_runs import smooth_part
 from surrel.sampling.probability import Probability
 
 # The final estimate's least coefficient of variation, as a share of the tolerance.
@@ -43,6 +43,10 @@ _BOUNDARY_ERROR = 0.45
 # errors, since early ones are those of worse fits, which overshoot. Log Pf also rises by this
 # multiple of the rise among the boundary's members, which lie too close together.
 _HALF_NOISE, _BOUNDARY_RISE, _LARGEST_CORRECTION = 30, 1.5, 0.15
+# A fit follows most of the noise, so the errors are noise up to this multiple of its residuals.
+_NOISE_PER_RESIDUAL = 5.0
+# The rise for convexity is uncertain by this multiple of the cube of the errors' effect.
+_CONVEXITY = 0.35
 # Learning has stalled if the later half of the errors keeps this share of the earlier half's size.
 _STALL_SHARE, _STALL_WINDOW, _LEAST_STALL_WINDOW = 0.7, 80, 16
 
@@ -59,11 +63,6 @@ class Errors(NamedTuple):
     @property
     def half_width(self) -> float:
         return math.hypot(*self)
-
-    @property
-    def on_saved(self) -> float:
-        """A saved formula's runs were not placed for this limit state, so nothing cancels."""
-        return math.hypot(self.mean, self.members, self.collapse, 2.0 * self.convexity)
 
 
 class ErrorModel:
@@ -125,23 +124,19 @@ class ErrorModel:
         return math.sqrt(0.5 * math.pi) * np.average(self._sizes(sensitivity), weights=weights)
 
     def correction(self, estimate: SurrogateEstimate, residual: float) -> float:
-        """The factor on Pf for convexity: errors add more probability than they remove.
+        """The factor on Pf for convexity: noise adds more probability than it removes.
 
-        So does an uncertain boundary of collapse, as its members show. Kriging is smoother than the
-        model, but a formula is as often rougher, so only its `residual` counts.
+        So does an uncertain boundary of collapse, as its members show. A fit with no `residual` is
+        as often rougher than the model as smoother, so its errors raise nothing.
         """
         if estimate.pf > 0.5:
             return 1.0
         boundary = _log_ratios(estimate)[_smooth_members(estimate) :]
         rise = _BOUNDARY_RISE * max(float(boundary.mean()), 0.0) if len(boundary) else 0.0
         if not self._is_exact and len(self._errors) >= _FEW:
-            level, formula = (
-                self._recent_level(estimate.sensitivity),
-                formula_weight(estimate.fitted),
-            )
-            square = (1.0 - formula**2) * level**2 + (formula * min(residual, level)) ** 2
-            as_noise = len(self._errors) / (len(self._errors) + _HALF_NOISE)
-            rise += 0.5 * as_noise * estimate.smooth_share * estimate.sensitivity**2 * square
+            noise = min(self._recent_level(estimate.sensitivity), _NOISE_PER_RESIDUAL * residual)
+            share = estimate.smooth_share * len(self._errors) / (len(self._errors) + _HALF_NOISE)
+            rise += 0.5 * share * (estimate.sensitivity * noise) ** 2
         return math.exp(min(rise, _LARGEST_CORRECTION))
 
     def has_stalled(self, for_long: bool) -> bool:
@@ -179,8 +174,7 @@ def errors_of(
     """`error` is the root-mean-square error on the limit state."""
     share = estimate.smooth_share
     scatter = estimate.sensitivity * (error if share == 1.0 else min(error, _UNMEASURED))
-    # Noise raises the true Pf by scatter^2 / 2. The scatter of an overfitted surrogate does not.
-    convexity = min(0.25 * scatter**2, scatter) * max(1.0, min(scatter, 2.0))
+    convexity = scatter * min(_CONVEXITY * scatter**2, 2.0)
     averaged = share / math.sqrt(max(runs_on_surface, 1.0))
     members, collapse = _members_bounds(estimate, settings)
     return Errors(

@@ -76,7 +76,9 @@ def estimate_on_saved(saved: Saved, seed: int, tolerance: float, threads: int) -
     rng = np.random.default_rng([seed, 5])
     extrapolation = extrapolation_of(saved, estimate, rng)
     half_width = math.hypot(
-        errors_of(estimate, extrapolation.error, extrapolation.runs_near, _SETTINGS).on_saved,
+        errors_of(estimate, extrapolation.error, extrapolation.runs_near, _SETTINGS).half_width,
+        # The runs were not placed for this limit state, so their errors may raise Pf in full.
+        0.5 * min(estimate.sensitivity * extrapolation.error, 2.0) ** 2,
         estimate.sensitivity * extrapolation.beyond,  # failure may begin right where the runs end
         uncertainty_between_runs(estimate, saved.standard_runs(), rng),
     )

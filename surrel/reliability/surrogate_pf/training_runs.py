@@ -234,12 +234,6 @@ def modes_in_one_number(fitted: Fitted) -> int:
     return max(counts, default=0)
 
 
-def formula_weight(fitted: Fitted) -> float:
-    """The least weight that the formula has in any response's stack."""
-    parts = map(unrestricted, parts_of(fitted))
-    return min(p.formula_weight if isinstance(p, Stacked) else 0.0 for p, _ in parts)
-
-
 def parts_of(fitted: Fitted) -> Sequence[Fitted]:
     """The surrogate of each response."""
     smooth = smooth_part(fitted)

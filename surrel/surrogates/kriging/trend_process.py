@@ -33,6 +33,7 @@ _LEAST_NOISE = 1e-10
 _LEADING_RATE, _RATES_KEPT = 1.35, 0.67
 # A direction's rate is this power of its share of the slopes, and the weakest are left out.
 _DIRECTION_POWER, _LEAST_DIRECTION, _MOST_DIRECTIONS = 0.7, 0.05, 12
+_SMOOTH_RATE, _SMOOTH_NUGGET = 0.3, -7.0
 
 
 @compiled
@@ -178,6 +179,12 @@ class Kernel:
                 values[rows] -= np.linalg.lstsq(block, weights[rows], rcond=1e-13)[0]
             resampled.append(values)
         return resampled
+
+
+def smooth_kernel(z: Floats) -> Kernel:
+    """One that is not tuned, and is nearly linear."""
+    rates = np.full(z.shape[1], math.log(_SMOOTH_RATE / z.shape[1] ** 0.5))
+    return Kernel(Parameters(rates, rates + 0.5, _SMOOTH_NUGGET), z)
 
 
 @dataclass(frozen=True, eq=False)
