@@ -42,8 +42,9 @@ _ENUMERATED, _GENERATIONS, _PATIENCE, _LOCAL_DESIGNS = 500, 30, 6, 40
 _NEAR, _JITTER, _NEXT_DOOR = 0.08, 0.05, 2.5
 # The design has settled once its objective changes by less than this share.
 _SETTLED = 0.003
-# Misses do not average out between designs, so they count for more than in the loop.
-_SETTINGS = LoopSettings(bias_factor=0.9, spread_factor=0.8)
+# The first runs must show every slope, since they choose the first design. Misses do not average
+# out between designs, so they count for more than in the loop.
+_SETTINGS = LoopSettings(design_base=5, design_per_variable=1.0, bias_factor=0.9, spread_factor=0.8)
 
 
 class ReliableDesign(Design):
@@ -102,7 +103,7 @@ class ReliableSearch(Search):
         settings = checked_options().with_batch(default_batch(dispatcher, resources.workers))
         self._task = Task(
             learning.inputs, self._true, self.rng, settings, resources.threads, learning.modes,
-            outside_model=learning.outside_model(),
+            loop=_SETTINGS, outside_model=learning.outside_model(),
         )  # fmt: skip
         self._runs, self._places = Runs(self._task), list[Neighbourhood]()
         self._checks: list[TargetCheck] = []
@@ -233,7 +234,7 @@ class ReliableSearch(Search):
         for place in self._places:
             if self._distance(place.genes, at.genes) <= _NEAR:
                 return place
-        place = Neighbourhood(at.genes, at.dimension, len(self._checks), _SETTINGS)
+        place = Neighbourhood(at.genes, at.dimension, len(self._checks), self._task.loop)
         for old in self._places:
             if self._distance(old.genes, at.genes) <= _NEXT_DOOR * _NEAR and len(old):
                 place = old.next_door(at.genes)

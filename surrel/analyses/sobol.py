@@ -44,8 +44,8 @@ _HEAVY_TAILS = (
     "The variance of g could not be sampled to within the tolerance. Truncate the variables that "
     "have very heavy tails, or raise tolerance."
 )
-# No run counts more than another, however far its g is from zero.
-_EVEN_WEIGHTS = LoopSettings(weight_scale=1e12)
+# The runs are not chosen one by one, and none counts more than another, whatever its g.
+_SETTINGS = LoopSettings(design_base=5, design_per_variable=1.0, weight_scale=1e12)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,7 +124,7 @@ def sobol(
         options = options.with_batch(default_batch(dispatcher, workers))
         evaluator = Evaluator(stated.model, budget, dispatcher=dispatcher)
         rng = np.random.default_rng(options.seed)
-        task = Task(inputs, evaluator, rng, options, threads, stated.modes, loop=_EVEN_WEIGHTS)
+        task = Task(inputs, evaluator, rng, options, threads, stated.modes, loop=_SETTINGS)
         task = replace(task, outside_model=stated.outside_model())
         found, stop, lost = _learn(task, progress or (lambda _: None))
         notes += evaluator.warnings()

@@ -156,6 +156,12 @@ def test_the_large_errors_of_the_first_fits_are_forgotten():
     assert level_after([1.0] * 6 + [0.02] * 30) < 0.035
 
 
+def test_an_abrupt_fall_of_the_errors_counts_after_six_runs():
+    history = [1.0] * 30 + [0.01] * 6
+    assert level_after(history[:-1]) > 0.3
+    assert level_after(history) < 0.025
+
+
 def test_points_reach_the_limit_state_beside_a_pole():
     estimate = estimate_of(lambda x: 10.0 - 1.0 / np.maximum(3.1 - x[:, 0], 1e-6))
     moved, reached = estimate.onto_surface(np.array([[a, 0.5, -1.0] for a in (2.3, 3.03, -1.0)]))

@@ -12,7 +12,8 @@ from surrel.sampling.design import wide_latin_hypercube
 def design_size(task: Task) -> int:
     """A whole number of batches, since a part of one takes as long."""
     settings, dimension = task.loop, task.inputs.dimension - len(task.outside_model)
-    least = max(settings.least_design, dimension + settings.design_beyond_dimension)
+    grown = settings.design_base + int(settings.design_per_variable * dimension)
+    least = max(settings.least_design, grown)
     if task.approximations.formulas and not task.has_arrays:
         least = math.ceil(settings.design_share_with_hand_formula * least)
     return -(-least // task.batch) * task.batch

@@ -181,7 +181,8 @@ class Loop:
         settled = self._would_converge(replace(review, unknown=Unknown()))
         self._settled_steps = self._settled_steps + 1 if settled else 0
         self._steps_without_failure += task.batch**0.5
-        self._steps_without_failure *= not estimate.pf
+        # With fewer runs than variables, a fit underrates the slopes, and may see no failure.
+        self._steps_without_failure *= not estimate.pf and len(runs.u) > runs.in_model.sum()
         if settled and estimate.has_surface:
             check = self._planner.open_check(estimate, runs)
             return replace(review, leads=replace(leads, check=check))

@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 class LoopSettings:
     """Users never set these. `studies/ablation.py` switches each part off in turn."""
 
-    # The initial design has at least this many runs, and this many more than variables.
+    # The initial design has at least this many runs, or a base and a share of the variables. Runs
+    # near the limit state show the slopes as well, and there the structure has yielded.
     least_design: int = 12
-    design_beyond_dimension: int = 5
+    design_base: int = 8
+    design_per_variable: float = 0.2
     # A hand formula shows where the limit state lies, so the runs can go there sooner. The
     # elements of an array gain more from the whole design, and few scouts follow it.
     design_share_with_hand_formula: float = 0.5

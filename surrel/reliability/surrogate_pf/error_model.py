@@ -25,6 +25,9 @@ _FEW, _CONFIDENCE_OF_FEW = 8, 0.999
 # An error's weight falls by 1 / e over this share of all the errors, or over this many of them.
 # In many variables each run teaches less, so there it is at least this many for each of them.
 _MEMORY, _LEAST_MEMORY, _MEMORY_PER_VARIABLE = 0.2, 4.0, 0.3
+# Errors fall abruptly once the runs outnumber the variables. So the level is at most this multiple
+# of the largest of the last few.
+_LAST_FEW, _OVER_LAST_FEW = 6, 2.0
 # A run stands for its share of the limit state, so one large miss can change Pf only so much. It
 # counts as at most this change of log Pf, or this multiple of the median miss.
 _LARGEST_EFFECT, _LARGEST_OVER_MEDIAN = 1.2, 3.5
@@ -121,7 +124,9 @@ class ErrorModel:
         """From the mean size. Kinks make a few errors large, and those would rule a mean square."""
         count = len(self._errors)
         weights = np.exp(-np.arange(count)[::-1] / max(_MEMORY * count, self._least_memory))
-        return math.sqrt(0.5 * math.pi) * np.average(self._sizes(sensitivity), weights=weights)
+        sizes = self._sizes(sensitivity)
+        level = math.sqrt(0.5 * math.pi) * np.average(sizes, weights=weights)
+        return float(min(level, _OVER_LAST_FEW * sizes[-_LAST_FEW:].max()))
 
     def correction(self, estimate: SurrogateEstimate, residual: float) -> float:
         """The factor on Pf for convexity: noise adds more probability than it removes.
