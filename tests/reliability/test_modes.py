@@ -522,9 +522,15 @@ def test_many_errors_raise_pf_as_noise_about_the_limit_state_does():
         errors.record(estimate, error, on_surface=True, by_disagreement=False)
     rise = np.log(norm.sf(3 / np.hypot(1, 0.12)) / norm.sf(3))
     # The errors' level and the sensitivity are each known to about 5%, and are squared.
-    assert np.log(errors.correction(estimate, 0.1)) == pytest.approx(rise, rel=0.3)
-    # A fit that passes through the runs has not smoothed any noise away.
-    assert errors.correction(estimate, 0.0) == 1.0
+    assert np.log(errors.correction(estimate, 0.0)) == pytest.approx(rise, rel=0.3)
+
+
+def test_early_errors_raise_pf_only_if_the_fit_has_smoothed_some_noise_away():
+    estimate, errors = estimate_of(lambda x: 3.0 - x[:, 0]), ErrorModel(LoopSettings())
+    for error in [0.1, -0.1] * 15:
+        errors.record(estimate, error, on_surface=True, by_disagreement=False)
+    assert errors.correction(estimate, 0.0) < 1.005
+    assert errors.correction(estimate, 0.05) > 1.03
 
 
 def test_scouts_visit_both_tails_of_a_wind_that_only_adds_to_the_snow():

@@ -47,7 +47,8 @@ _BOUNDARY_ERROR = 0.45
 # multiple of the rise among the boundary's members, which lie too close together.
 _HALF_NOISE, _BOUNDARY_RISE, _LARGEST_CORRECTION = 30, 1.5, 0.15
 # A fit follows most of the noise, so the errors are noise up to this multiple of its residuals.
-_NOISE_PER_RESIDUAL = 5.0
+# Errors that outlast this many runs are half noise, even if the fit passes through every run.
+_NOISE_PER_RESIDUAL, _HALF_ROUGH = 5.0, 110
 # The rise for convexity is uncertain by this multiple of the cube of the errors' effect.
 _CONVEXITY = 0.35
 # Learning has stalled if the later half of the errors keeps this share of the earlier half's size.
@@ -131,17 +132,20 @@ class ErrorModel:
     def correction(self, estimate: SurrogateEstimate, residual: float) -> float:
         """The factor on Pf for convexity: noise adds more probability than it removes.
 
-        So does an uncertain boundary of collapse, as its members show. A fit with no `residual` is
-        as often rougher than the model as smoother, so its errors raise nothing.
+        So does an uncertain boundary of collapse, as its members show. An early fit with no
+        `residual` is as often rougher than the model as smoother, so its errors raise little.
         """
         if estimate.pf > 0.5:
             return 1.0
         boundary = _log_ratios(estimate)[_smooth_members(estimate) :]
         rise = _BOUNDARY_RISE * max(float(boundary.mean()), 0.0) if len(boundary) else 0.0
         if not self._is_exact and len(self._errors) >= _FEW:
-            noise = min(self._recent_level(estimate.sensitivity), _NOISE_PER_RESIDUAL * residual)
-            share = estimate.smooth_share * len(self._errors) / (len(self._errors) + _HALF_NOISE)
-            rise += 0.5 * share * (estimate.sensitivity * noise) ** 2
+            level, count = self._recent_level(estimate.sensitivity), len(self._errors)
+            variance = max(
+                min(level, _NOISE_PER_RESIDUAL * residual) ** 2 / (1.0 + _HALF_NOISE / count),
+                level**2 / (1.0 + (_HALF_ROUGH / count) ** 3),
+            )
+            rise += 0.5 * estimate.smooth_share * estimate.sensitivity**2 * variance
         return math.exp(min(rise, _LARGEST_CORRECTION))
 
     def has_stalled(self, for_long: bool) -> bool:
