@@ -34,7 +34,10 @@ def without_runs(kind: str) -> dict[str, Any]:
 
 # The settings, and the problems. An FE problem is declared, unless its name ends in ":box".
 VARIANTS: dict[str, tuple[dict[str, Any], str]] = {
-    "Wide runs": ({"most_wide_runs": 0}, "truss_stress pile:box sway_column ten_bar frame"),
+    "Wide runs": (
+        {"most_wide_runs": 0, "wide_runs_for_idle": 0},
+        "truss_stress pile:box sway_column ten_bar frame",
+    ),
     "Minor-mode runs": ({"most_minor_runs": 0}, "tower:box"),
     "Typical runs by mode": ({"allocate_by_mode": False}, "bracket:box"),
     "The resonance": ({"seek_resonance": False}, "machine_floor turbine_tower"),

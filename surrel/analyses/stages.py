@@ -23,7 +23,14 @@ from surrel.variables.inputs import Inputs
 # The stages leave this share of the tolerance to the final sampling.
 _TOLERANCE_SHARE = 0.92
 # A later stage starts from a surrogate that has settled, and from runs that have filled the gaps.
-_LATER = LoopSettings(most_gaps=0, most_idle_runs=0, most_wide_runs=0, deep_runs=0, settled_steps=1)
+_LATER = LoopSettings(
+    most_gaps=0,
+    most_idle_runs=0,
+    most_wide_runs=0,
+    wide_runs_for_idle=0,
+    deep_runs=0,
+    settled_steps=1,
+)
 _WITHOUT_SCOUTS = replace(_LATER, most_quiet_explorations=0, most_checks=0)
 
 

@@ -24,7 +24,7 @@ from surrel.reliability.active_learning.planner import Leads, Planner, Purpose
 from surrel.reliability.core.loop_settings import LoopSettings
 from surrel.reliability.core.options import checked_options
 from surrel.reliability.core.problem import definition_of
-from surrel.reliability.surrogate_pf.error_model import ErrorModel
+from surrel.reliability.surrogate_pf.error_model import ErrorModel, boundary_bound
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.failed_runs import FailedRuns
 from surrel.reliability.surrogate_pf.jumps import Jumps
@@ -82,6 +82,18 @@ def test_exact_runs_in_one_mode_do_not_vouch_for_another():
 
     assert [level_with([3.0, 0.0, c]) for c in (-1.0, 0.0, 1.0)] == [np.inf] * 3
     assert level_with([0.0, 3.3, 0.0]) == 0.0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_exact_formula_is_tested_on_the_limit_state_with_its_idle_variables_far_out(seed):
+    """A rod would snap there, under a load near the limit, if b or c were its strength."""
+    estimate, rng = estimate_of(lambda x: 3.0 - x[:, 0]), np.random.default_rng(seed)
+    planner, u = planner_of_three_variables(rng), [np.zeros(3)]
+    planner.exploration.idle_variables = 2
+    while check := planner.open_check(estimate, runs_at(estimate, u)):
+        planner.record(check, 0.0, 0.0, 0.0, False)
+        u.append(check.point)
+    assert any(a > 2.7 and min(b, c) < -1.2 for a, b, c in u)
 
 
 def test_a_far_failure_is_followed_to_its_design_point_until_runs_confirm_it():
@@ -256,6 +268,16 @@ def with_doubtful_boundary():
         None,
     )
     return SurrogateEstimate(fitted, INPUTS, 0)
+
+
+def test_collapses_on_the_safe_side_of_the_boundary_keep_it_in_doubt():
+    def bound(*collapsed_at):
+        b = np.r_[np.tile([2.98, 3.02], 15), collapsed_at]
+        u = np.column_stack([0 * b, b, 0 * b])
+        return boundary_bound(with_doubtful_boundary(), u, b == 2.98)
+
+    assert bound() == pytest.approx(bound(2.8), rel=0.1)  # one may be a fault of the solver
+    assert bound() < 0.03 < 0.1 < bound(2.8, 2.85, 2.9)
 
 
 def test_a_run_for_the_boundary_of_collapse_halves_the_doubt_about_it():

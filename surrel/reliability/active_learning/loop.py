@@ -196,13 +196,11 @@ class Loop:
         residual = residual_level(estimate, runs.u, runs.g, near * ~collapse * runs.has_value)
         errors = self._error_model.errors(estimate, float(near @ ~collapse), residual)
         estimate.correction = self._error_model.correction(estimate, residual)
-        on_boundary = near * collapse
-        stood, collapsed = float(on_boundary @ runs.has_value), float(on_boundary @ ~runs.has_value)
-        unbracketed = boundary_bound(estimate, 2.0 * min(stood, collapsed))
+        boundary = 0.0 if runs.has_value.all() else boundary_bound(estimate, runs.u, runs.has_value)
         return {
             Purpose.TYPICAL: math.hypot(errors.mean, errors.noise, errors.convexity),
             Purpose.DISAGREEMENT: errors.members,
-            Purpose.BOUNDARY: math.hypot(errors.collapse, unbracketed),
+            Purpose.BOUNDARY: math.hypot(errors.collapse, boundary),
         }
 
     def _suffices(self, step: StepResult) -> bool:

@@ -61,6 +61,7 @@ class Purpose(Enum):
 BY_DISAGREEMENT = Purpose.DISAGREEMENT, Purpose.LAST_DISAGREEMENT
 ON_SURFACE = Purpose.TYPICAL, *BY_DISAGREEMENT
 _RUNS_BEFORE_WIDE, _WIDE_PER_VARIABLE, _RUNS_BEFORE_MINOR = 4, 1.5, 8
+_FEW_ON_SURFACE = 16
 # Typical runs narrow the members' term too, so only this share of it calls for other runs.
 _SHARE_OF_TERM = {Purpose.DISAGREEMENT: 0.45}
 
@@ -104,7 +105,11 @@ class Planner:
         settings, pending = self._settings, Counter(planned.purpose for planned in batch)
         made, passed = pending + Counter(self.purposes), pending + self._passed
         inexact, most = not self.exploration.all_exact, settings.most_checks
+        # A few typical runs can all miss what an idle variable does on the limit state.
+        few = sum(made[purpose] for purpose in ON_SURFACE) < _FEW_ON_SURFACE
+        wide = settings.wide_runs_for_idle * (few and self.exploration.idle_variables > 0)
         for purpose, choose, wanted, limit in (
+            (Purpose.WIDE, learning_functions.wide_point, math.inf, wide),
             (Purpose.MODE, self._modes.unconfirmed, math.inf, settings.most_mode_runs),
             (Purpose.MINOR_MODE, self._on_minor_mode, math.inf, settings.most_minor_runs),
             (Purpose.UNSEEN_MODE, towards_failure, math.inf, settings.most_idle_runs),

@@ -39,6 +39,7 @@ class LoopSettings:
     reverse_loads: bool = True
     # Runs on the limit state with the minor variables far out look for a neighbouring mode.
     most_wide_runs: int = 12
+    wide_runs_for_idle: int = 3  # even if the formula is exact, or the study has arrays
     # Runs in gaps of the design look for pockets of failure.
     most_gaps: int = 5
     # Runs at the design point of each mode that a run has touched confirm it.

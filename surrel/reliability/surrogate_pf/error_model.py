@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri, ndtr, ndtri
 
-from surrel._util.arrays import Floats
+from surrel._util.arrays import Bools, Floats
 from surrel.reliability.core.loop_settings import LoopSettings
 from surrel.reliability.core.task import Z_95
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
@@ -42,6 +42,9 @@ _NOTHING_KNOWN = 100.0
 _UNMEASURED = 0.5
 # The boundary of collapse is off by this many standard deviations over its number of runs.
 _BOUNDARY_ERROR = 0.45
+# It is also off by this multiple of how far its runs lie on the wrong side. The farthest, and any
+# beyond the second distance, are taken for chance.
+_ROUGH_BOUNDARY, _CHANCE = 2.5, 0.5
 # Pure noise raises log Pf by half of the errors' squared effect. Half of it counts after this many
 # errors, since early ones are those of worse fits, which overshoot. Log Pf also rises by this
 # multiple of the rise among the boundary's members, which lie too close together.
@@ -195,10 +198,19 @@ def errors_of(
     )
 
 
-def boundary_bound(estimate: SurrogateEstimate, runs_on_boundary: float) -> float:
-    """A few runs that only stand or collapse cannot place the boundary, however well they agree."""
-    share = 1.0 - estimate.smooth_share
-    return share * estimate.sensitivity * _BOUNDARY_ERROR / (1.0 + runs_on_boundary)
+def boundary_bound(estimate: SurrogateEstimate, u: Floats, stood: Bools) -> float:
+    """A few runs that only stand or collapse cannot place the boundary, however well they agree.
+
+    Runs on its wrong side show that it is rougher than the classifier.
+    """
+    distances, governs = estimate.local(u).distance, estimate.collapse_governs(u)
+    near = estimate.on_surface(u)
+    bracketing = 2.0 * min(near @ (governs & stood), near @ (governs & ~stood))
+    unbracketed = (1.0 - estimate.smooth_share) * _BOUNDARY_ERROR / (1.0 + bracketing)
+    wrong = np.where(stood, governs & (distances < 0.0), distances > 0.0)
+    misses = np.sort(np.abs(distances[wrong & (np.abs(distances) < _CHANCE)]))[:-1]
+    roughness = _ROUGH_BOUNDARY * math.sqrt(misses @ misses / (1.0 + near.sum()))
+    return estimate.sensitivity * math.hypot(unbracketed, roughness)
 
 
 def widened(half_width: float, tolerance: float) -> float:
