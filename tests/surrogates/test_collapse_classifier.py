@@ -63,8 +63,10 @@ def test_stray_collapses_after_yielding_cast_no_doubt_on_ordinary_loads():
     evaluator = Analysis(definition, options, 1).evaluator
     task = Task(Inputs(variables, {}, {}), evaluator, rng, options, 1, None)
     run_first(task, runs := Runs(task))
-    runs.add(np.column_stack([rng.normal(3.0, 0.1, 60), rng.standard_normal((60, 23))]))
-    assert not runs.has_value.all()
+    yielded = np.column_stack([rng.normal(3.0, 0.1, 60), rng.standard_normal((60, 23))])
+    yielded[:4, 1] = 1e-4 * np.pi * (0.5 + 2 * np.array([-1500, -400, 300, 1200]))  # these collapse
+    runs.add(yielded)
+    assert np.sum(~runs.has_value) >= 4
     ordinary = rng.standard_normal((4000, 24))
     members = Fitter(task).fit(runs, None).fields(ordinary[ordinary[:, 0] < 1.5])
     assert members.min() > 0.0

@@ -89,9 +89,9 @@ class Planner:
         self._task = task
         self._choose_on_surface = getattr(learning_functions, task.options.kind.learning_function)
         self._settings = settings
-        self._most_wide = min(
-            settings.most_wide_runs, _WIDE_PER_VARIABLE * (task.inputs.dimension - 2)
-        )
+        room = _WIDE_PER_VARIABLE * (task.inputs.dimension - 2)
+        self._most_wide = min(settings.most_wide_runs, room)
+        self._wide_for_idle = min(settings.wide_runs_for_idle, room)
         self.exploration = Exploration(task.inputs.dimension, settings)
         self.purposes: list[Purpose] = []
         self._modes, self._last_error = TouchedModes(), 1.0
@@ -107,7 +107,7 @@ class Planner:
         inexact, most = not self.exploration.all_exact, settings.most_checks
         # A few typical runs can all miss what an idle variable does on the limit state.
         few = sum(made[purpose] for purpose in ON_SURFACE) < _FEW_ON_SURFACE
-        wide = settings.wide_runs_for_idle * (few and self.exploration.idle_variables > 0)
+        wide = self._wide_for_idle * (few and self.exploration.idle_variables > 0)
         for purpose, choose, wanted, limit in (
             (Purpose.WIDE, learning_functions.wide_point, math.inf, wide),
             (Purpose.MODE, self._modes.unconfirmed, math.inf, settings.most_mode_runs),

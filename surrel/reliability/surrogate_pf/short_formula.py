@@ -14,8 +14,9 @@ import numpy as np
 from surrel._util.arrays import Floats, Ints
 from surrel.formula.parser import MAX_LENGTH, Formula
 from surrel.formula.reductions import restored
-from surrel.laws.front import LONGEST, chosen_of, front_of, is_short
+from surrel.laws.front import LONGEST, chosen_of, cost_of, front_of, is_short
 from surrel.laws.least_squares import Rows
+from surrel.laws.power_sum import PowerSum
 from surrel.laws.refitted import refitted
 from surrel.laws.search import main_plane, most_relevant, search
 from surrel.models.system import COLLAPSE_MODE
@@ -42,6 +43,11 @@ _PRICES = (5e-4, 5e-4, 5e-4, 2e-3, 6e-3, 2e-2)
 class _Candidate(NamedTuple):
     text: str
     fails: Floats  # 1 or 0 at each point of the sample, and NaN where it is undefined
+    error: float  # on its own part of the limit state, as a share of that part's Pf
+
+    @property
+    def cost(self) -> float:
+        return cost_of(self.text, self.error)
 
 
 def short_formulas(
@@ -57,7 +63,9 @@ def short_formulas(
     modes = distiller.modes()
     if len(modes) > 1 or "[" in "".join(modes):
         parts = {name: distiller.laws(points, _LONGEST_PART) for name, points in modes.items()}
-        by_mode = {name: laws[-1].text for name, laws in parts.items() if laws}
+        by_mode = {
+            name: min(laws, key=lambda law: law.cost).text for name, laws in parts.items() if laws
+        }
         errors |= distiller.joined(list(parts.values()))
     if task.threads > 1:  # these are seldom spared, and cost nothing while the formula is sought
         _ = distiller.whole_laws
@@ -162,14 +170,17 @@ class _Distiller:
         say, unit = self._say[points], float(np.median(self._units[points]))
         x = self._columns[self._near[points]]
         rows = Rows(x, unit * self._g[points], say, self._may_be_negative, self._signed)
-        floor = float(say @ say) * (_FLOOR * unit * self._estimate.depth) ** 2
+        depth = unit * self._estimate.depth
+        floor = float(say @ say) * (_FLOOR * depth) ** 2
+
+        def candidate(law: PowerSum) -> _Candidate:
+            values = law.predict(self._columns)
+            miss = np.average(np.abs(values[self._near[points]] - rows.y), weights=say**2)
+            return _Candidate(law.text(self._names), _failing(values), float(miss / depth))
+
         # A plane may fit its own part less well than other laws, but it holds far beyond it.
         laws = [main_plane(rows, floor), *search(rows, self._names, longest, floor)]
-        return [
-            _Candidate(law.text(self._names), _failing(law.predict(self._columns)))
-            for law in laws
-            if law.powers.any()
-        ]
+        return [candidate(law) for law in laws if law.powers.any()]
 
     def _error(self, fails: Floats) -> float:
         return float(self._weights @ (fails != self._fails)) / self._pf
