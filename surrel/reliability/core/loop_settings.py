@@ -70,11 +70,5 @@ class LoopSettings:
 
     def with_arrays(self) -> "LoopSettings":
         """Arrays show every member, so less can hide from the runs."""
-        return replace(
-            self,
-            most_quiet_explorations=min(self.most_quiet_explorations, 5),
-            most_idle_runs=0,
-            most_wide_runs=0,
-            bias_factor=0.8 * self.bias_factor,
-            spread_factor=0.8 * self.spread_factor,
-        )
+        quiet = min(self.most_quiet_explorations, 5)
+        return replace(self, most_quiet_explorations=quiet, most_idle_runs=0, most_wide_runs=0)
