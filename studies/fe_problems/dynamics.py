@@ -366,7 +366,7 @@ SHAFT = FEProblem(
 )
 DRIVE_TRAIN = FEProblem(
     "drive_train",
-    "held-out",
+    "tuning",
     {"speed": lognormal(114, 0.1)}
     | numbered("J", 5, lognormal(1, 0.06))
     | numbered("k", 4, lognormal(1e4, 0.15)),

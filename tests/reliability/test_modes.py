@@ -555,6 +555,16 @@ def test_early_errors_raise_pf_only_if_the_fit_has_smoothed_some_noise_away():
     assert errors.correction(estimate, 0.05) > 1.03
 
 
+def test_the_interval_doubts_the_rise_that_the_residuals_do_not_prove():
+    estimate, errors = estimate_of(lambda x: 3.0 - x[:, 0]), ErrorModel(LoopSettings())
+    for error in [0.09, -0.09] * 70:
+        errors.record(estimate, error, on_surface=True, by_disagreement=False)
+    # A fit that is rougher than the model has such errors and no residual, and needs no rise.
+    rise = np.log(errors.correction(estimate, 0.0))
+    assert errors.errors(estimate, 140, 0.0).half_width > rise > 0.04
+    assert errors.errors(estimate, 140, 0.1).convexity < 0.5 * rise
+
+
 def test_scouts_visit_both_tails_of_a_wind_that_only_adds_to_the_snow():
     variables = {
         "snow": surrel.gumbel(10, 4),

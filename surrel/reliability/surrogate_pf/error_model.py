@@ -142,14 +142,17 @@ class ErrorModel:
             return 1.0
         boundary = _log_ratios(estimate)[_smooth_members(estimate) :]
         rise = _BOUNDARY_RISE * max(float(boundary.mean()), 0.0) if len(boundary) else 0.0
-        if not self._is_exact and len(self._errors) >= _FEW:
-            level, count = self._recent_level(estimate.sensitivity), len(self._errors)
-            variance = max(
-                min(level, _NOISE_PER_RESIDUAL * residual) ** 2 / (1.0 + _HALF_NOISE / count),
-                level**2 / (1.0 + (_HALF_ROUGH / count) ** 3),
-            )
-            rise += 0.5 * estimate.smooth_share * estimate.sensitivity**2 * variance
+        rise += _rise(estimate, self._noise_variance(estimate, residual))
         return math.exp(min(rise, _LARGEST_CORRECTION))
+
+    def _noise_variance(self, estimate: SurrogateEstimate, residual: float) -> float:
+        if self._is_exact or (count := len(self._errors)) < _FEW:
+            return 0.0
+        level = self._recent_level(estimate.sensitivity)
+        return max(
+            min(level, _NOISE_PER_RESIDUAL * residual) ** 2 / (1.0 + _HALF_NOISE / count),
+            level**2 / (1.0 + (_HALF_ROUGH / count) ** 3),
+        )
 
     def has_stalled(self, for_long: bool) -> bool:
         """Whether new runs have stopped making the predictions better."""
@@ -163,7 +166,15 @@ class ErrorModel:
         self, estimate: SurrogateEstimate, runs_on_surface: float, residual: float = 0.0
     ) -> Errors:
         level = self.error_level(estimate.sensitivity)
-        return errors_of(estimate, level, runs_on_surface, self._settings, min(residual, level))
+        found = errors_of(estimate, level, runs_on_surface, self._settings, min(residual, level))
+        # Only the residuals prove noise. The rest may be the fit's own roughness, which adds none.
+        doubted = _rise(estimate, self._noise_variance(estimate, residual) - residual**2)
+        return found._replace(convexity=max(found.convexity, doubted))
+
+
+def _rise(estimate: SurrogateEstimate, variance: float) -> float:
+    """What noise of this variance about the limit state adds to log Pf."""
+    return 0.5 * estimate.smooth_share * estimate.sensitivity**2 * variance
 
 
 def residual_level(estimate: SurrogateEstimate, u: Floats, g: Floats, weights: Floats) -> float:
