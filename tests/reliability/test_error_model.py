@@ -101,9 +101,10 @@ def test_sensitivities_of_correlated_normals_match_the_closed_form():
     std = np.sqrt(20**2 + 40**2 - 2 * 0.3 * 20 * 40)
     slope, beta = norm.pdf(120 / std) / std, 120 / std
     assert result.importance == pytest.approx({"S": 0.8, "R": 0.2, "idle": 0}, abs=1e-6)
-    for name, sign, share in (("R", -1, 20 - 0.3 * 40), ("S", 1, 40 - 0.3 * 20)):
+    # Each bound is three standard errors. That of R's small effect by its std is twice the others.
+    for name, sign, share, bound in (("R", -1, 20 - 0.3 * 40, 0.1), ("S", 1, 40 - 0.3 * 20, 0.05)):
         wanted = {"mean": sign * slope, "std": slope * beta * share / std}
-        assert result.sensitivities[name] == pytest.approx(wanted, rel=0.06)
+        assert result.sensitivities[name] == pytest.approx(wanted, rel=bound)
 
 
 FAMILIES = {
