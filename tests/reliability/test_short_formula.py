@@ -77,6 +77,15 @@ def test_each_governing_element_has_a_formula(truss):
     assert {"B", "V"} <= used["stress[1]"] <= {"B", "H", "V"}
 
 
+def test_an_element_that_seldom_governs_has_a_formula_too():
+    plane = dict.fromkeys("ab", surrel.normal(0, 1))
+    problem = surrel.Problem(plane, "2 - max(w)", responses=lambda a, b: {"w": [a, b - 1.5]})
+    result = surrel.run(problem, tolerance=0.3, threads=1)
+    assert result.modes["w[1]"] < 0.02
+    minor = Formula(result.mode_formulas["w[1]"], plane)
+    assert minor({"a": 0.0, "b": 3.4}) > 0 > minor({"a": 0.0, "b": 3.6})
+
+
 def test_any_formula_of_the_front_can_be_exported(truss, tmp_path):
     truss.surrogate.save(tmp_path / "surrogate.json")
     saved, point = surrel.load_surrogate(tmp_path), {"A": 0.8, "B": 0.9, "H": 1.2, "V": 1.1}

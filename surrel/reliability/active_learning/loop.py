@@ -55,7 +55,7 @@ _ALL_COLLAPSED = (
     "units."
 )
 _CODED = (
-    "{:,} runs gave an absurd or a repeated negative g, and were taken as collapses. To say so "
+    "{:,} run(s) gave an absurd or a repeated negative g, which was taken as a collapse. To say so "
     "yourself, raise surrel.Collapse or set collapse_on."
 )
 _MANY_MODES = 5

@@ -28,6 +28,8 @@ _BATCH, _FEWEST_BATCHES, _MOST_BATCHES, _MOST_PREDICTIONS = 8192, 2, 8, 600_000
 # The band reaches to where Pf would differ by this share. Its bias is a tenth of the square.
 _BAND = 0.3
 _STEP, _DEPTHS = 0.01, 3.0
+# The surrogate guesses where its members spread by this share of the median failure's depth.
+_GUESSED, _BISECTIONS = 0.05, 7
 # A Newton step toward a limit state that is really near leaves less than this share of g.
 _NEWTON_LEAVES = 0.3
 # Design points beyond the nearest by more than this are where the surrogate was hardly trained.
@@ -84,8 +86,22 @@ def _mode_shares(
         standing = fitted.margins(x)[1] > 0.0
         shares.update({COLLAPSE_MODE: weights[~standing].sum()})
         weights = weights * standing
+    if estimate.pf <= 0.5:
+        x = task.inputs.to_physical(_short_of_guesses(estimate, u[failing]))
     shares.update(task.system.shares(smooth.margins(x), weights, governing_elements(smooth, x)))
     return shares
+
+
+def _short_of_guesses(estimate: SurrogateEstimate, u: Floats) -> Floats:
+    """Where no run shows what governs, deep failures move back to the median depth."""
+    smooth, physical = smooth_part(estimate.fitted), estimate.inputs.to_physical
+    g, scales = smooth.fields(physical(u)), np.ones(len(u))
+    spread = np.abs(g[1:] - g[0]).sum(axis=0) / max(len(g) - 1, 1)
+    guessed = (g[0] < -estimate.depth) & (spread > _GUESSED * estimate.depth)
+    for step in 0.5 ** np.arange(1, _BISECTIONS + 1) if guessed.any() else ():
+        nearer = physical(u[guessed] * (scales[guessed, None] - step))
+        scales[guessed] -= step * (smooth.mean_prediction(nearer) < -estimate.depth)
+    return u * scales[:, None]
 
 
 def _design_points(task: Task, estimate: SurrogateEstimate) -> tuple[dict[str, Any], ...]:

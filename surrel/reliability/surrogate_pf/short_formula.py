@@ -31,6 +31,8 @@ from surrel.surrogates.responses import Combined
 
 _SAMPLE, _POINTS, _MOST_VARIABLES_FOR_NORMALS = 16_384, 500, 40
 _MOST_PARTS, _LEAST_POINTS, _LONGEST_PART = 5, 15, 80
+# A mode or an element gets a formula if it governs this share of the limit state.
+_LEAST_SHARE = 0.005
 # An error below this share of the failures' usual depth changes Pf by about a percent.
 _FLOOR = 0.01
 # No more parts are tried below this error. Normals are alike if their mean is this long.
@@ -38,6 +40,13 @@ _GOOD_ENOUGH, _ALIKE = 0.06, 0.97
 # A parallel system is tried only if no series system has less error than this.
 _SERIES = 0.15
 _PRICES = (5e-4, 5e-4, 5e-4, 2e-3, 6e-3, 2e-2)
+
+
+class _Part(NamedTuple):
+    """Points of the sample near the limit state, and how much each counts."""
+
+    points: Ints
+    say: Floats
 
 
 class _Candidate(NamedTuple):
@@ -62,7 +71,7 @@ def short_formulas(
     distiller, errors, by_mode = _Distiller(task, estimate), dict[str, float](), {}
     modes = distiller.modes()
     if len(modes) > 1 or "[" in "".join(modes):
-        parts = {name: distiller.laws(points, _LONGEST_PART) for name, points in modes.items()}
+        parts = {name: distiller.laws(part, _LONGEST_PART) for name, part in modes.items()}
         by_mode = {
             name: min(laws, key=lambda law: law.cost).text for name, laws in parts.items() if laws
         }
@@ -79,7 +88,7 @@ def short_formulas(
             if errors and chosen_of(front_of(errors))["error"] < _GOOD_ENOUGH:
                 break
             longest = 3 * LONGEST // (2 * len(groups))
-            errors |= distiller.joined([distiller.laws(points, longest) for points in groups])
+            errors |= distiller.joined([distiller.laws(part, longest) for part in groups])
     front = front_of(errors) if errors else ()
     chosen = chosen_of(front)
     return ShortFormulas(chosen.get("formula"), chosen.get("error"), front, by_mode)
@@ -92,17 +101,17 @@ class _Distiller:
         self._rng = np.random.default_rng([task.options.seed, 7])
         u, self._weights = estimate.search.mixture.draw(_SAMPLE, self._rng)
         self._x = inputs.to_physical(u)
-        g = estimate.fitted.mean_prediction(self._x)
+        self._g = g = estimate.fitted.mean_prediction(self._x)
         self._fails = (g <= 0.0) * 1.0
         self._pf = float(self._weights @ self._fails) or estimate.pf
         # Points count as they do in the disagreement: by probability, close to the limit state.
-        closeness = 1.0 / (1.0 + np.minimum(np.abs(g) / estimate.depth, 1e9) ** 2)
-        chances = self._weights**0.8 * closeness * (np.abs(g) < 2.0 * estimate.depth) + 1e-300
-        near, counts = np.unique(resample(chances, _POINTS, self._rng), return_counts=True)
-        self._near, self._u, self._g = near, u[near], g[near]
-        self._say = np.sqrt(counts * closeness[near])
-        self._labels, self._units = self._governing(self._x[near])
-        kept = most_relevant(self._x[near], self._g)
+        self._closeness = 1.0 / (1.0 + np.minimum(np.abs(g) / estimate.depth, 1e9) ** 2)
+        self._is_close = np.abs(g) < 2.0 * estimate.depth
+        self._chances = self._weights**0.8 * self._closeness * self._is_close + 1e-300
+        self._whole = self._part(self._chances)
+        near = self._whole.points
+        self._u = u[near]
+        kept = most_relevant(self._x[near], g[near])
         self._names, self._columns = [inputs.names[j] for j in kept], self._x[:, kept]
         self._may_be_negative = inputs.box(max(4.0, estimate.beta + 1.0))[0, kept] <= 0.0
         self._signed = np.prod(np.sign(inputs.box(2.0)), axis=0)[kept] <= 0.0
@@ -114,6 +123,10 @@ class _Distiller:
                 self._columns = np.column_stack([self._columns, values])
                 self._may_be_negative = np.r_[self._may_be_negative, not values.min() > 0.0]
                 self._signed = np.r_[self._signed, self._may_be_negative[-1]]
+
+    def _part(self, chances: Floats) -> _Part:
+        points, counts = np.unique(resample(chances, _POINTS, self._rng), return_counts=True)
+        return _Part(points, np.sqrt(counts * self._closeness[points]))
 
     def _governing(self, x: Floats) -> tuple[list[str], Floats]:
         """The name of the mode or element that governs at each point, and its scale in g."""
@@ -134,17 +147,26 @@ class _Distiller:
                 labels[i] = COLLAPSE_MODE
         return labels, units
 
-    def modes(self) -> dict[str, Ints]:
-        """The points of the modes and elements that govern most often."""
-        names, index, counts = np.unique(self._labels, return_inverse=True, return_counts=True)
-        ranked = np.argsort(-counts, kind="stable")[:_MOST_PARTS]
-        return {str(names[m]): np.flatnonzero(index == m) for m in ranked}
+    def modes(self) -> dict[str, _Part]:
+        """The modes and elements that govern most. A minor one has as many points as the main."""
+        if not self._is_close.any():
+            return {}
+        close = np.flatnonzero(self._is_close)
+        names, index = np.unique(self._governing(self._x[close])[0], return_inverse=True)
+        if len(names) == 1:
+            return {str(names[0]): self._whole}
+        shares, parts = np.bincount(index, self._chances[close]), {}
+        for m in np.argsort(-shares, kind="stable")[:_MOST_PARTS]:
+            if shares[m] >= _LEAST_SHARE * shares.sum():
+                own = np.isin(np.arange(_SAMPLE), close[index == m])
+                parts[str(names[m])] = self._part(self._chances * own)
+        return parts
 
     @cached_property
     def whole_laws(self) -> list[_Candidate]:
-        return self.laws(np.arange(len(self._g)), LONGEST)
+        return self.laws(self._whole, LONGEST)
 
-    def partitions(self) -> Iterator[list[Ints]]:
+    def partitions(self) -> Iterator[list[_Part]]:
         """The points in ever more clusters of their normals, by k-means."""
         if self._u.shape[1] > _MOST_VARIABLES_FOR_NORMALS:
             return
@@ -161,21 +183,22 @@ class _Distiller:
                 index = np.sum((normals - centres[:, None]) ** 2, axis=2).argmin(axis=0)
                 members = np.eye(len(centres))[index]
                 centres = members.T @ normals / np.maximum(members.sum(axis=0), 1.0)[:, None]
-            yield [np.flatnonzero(index == k) for k in range(len(centres))]
+            points, say = self._whole
+            yield [_Part(points[index == k], say[index == k]) for k in range(len(centres))]
 
-    def laws(self, points: Ints, longest: int) -> list[_Candidate]:
+    def laws(self, part: _Part, longest: int) -> list[_Candidate]:
+        points, say = part
         if len(points) < _LEAST_POINTS:
             return []
         # The surrogate divides each mode by a scale, and the formula has the main mode's units.
-        say, unit = self._say[points], float(np.median(self._units[points]))
-        x = self._columns[self._near[points]]
+        unit, x = float(np.median(self._governing(self._x[points])[1])), self._columns[points]
         rows = Rows(x, unit * self._g[points], say, self._may_be_negative, self._signed)
         depth = unit * self._estimate.depth
         floor = float(say @ say) * (_FLOOR * depth) ** 2
 
         def candidate(law: PowerSum) -> _Candidate:
             values = law.predict(self._columns)
-            miss = np.average(np.abs(values[self._near[points]] - rows.y), weights=say**2)
+            miss = np.average(np.abs(values[points] - rows.y), weights=say**2)
             return _Candidate(law.text(self._names), _failing(values), float(miss / depth))
 
         # A plane may fit its own part less well than other laws, but it holds far beyond it.
@@ -203,8 +226,9 @@ class _Distiller:
             or len(text := " ".join(hand.text.split())) > LONGEST
         ):
             return []
-        values_of = partial(self._values, self._x[self._near])
-        return refitted(text, values_of, self._units * self._g, self._say)
+        points, say = self._whole
+        g = self._governing(x := self._x[points])[1] * self._g[points]
+        return refitted(text, partial(self._values, x), g, say)
 
     def joined(self, parts: Sequence[Sequence[_Candidate]]) -> dict[str, float]:
         """The errors of series and parallel systems of the parts, with one law or none of each.

@@ -51,4 +51,7 @@ def responses(
     if ops.analyze(8) != 0:
         raise surrel.Collapse("no equilibrium under the full load")
     sway = [ops.nodeDisp(10 * storey + 1, 1) for storey in range(STOREYS + 1)]
-    return {"drift": np.diff(sway) / HEIGHT}
+    drift = np.diff(sway) / HEIGHT
+    if np.abs(drift).max() > 0.2:  # Newton's method has passed the limit point
+        raise surrel.Collapse("a storey has become a mechanism")
+    return {"drift": drift}
