@@ -14,7 +14,7 @@ import numpy as np
 from surrel._util.arrays import Floats, Ints
 from surrel.formula.parser import MAX_LENGTH, Formula
 from surrel.formula.reductions import restored
-from surrel.laws.front import LONGEST, chosen_of, cost_of, front_of, is_short
+from surrel.laws.front import LONGEST, chosen_of, front_of, is_short
 from surrel.laws.least_squares import Rows
 from surrel.laws.power_sum import PowerSum
 from surrel.laws.refitted import refitted
@@ -30,7 +30,7 @@ from surrel.surrogates.collapse import WithCollapse
 from surrel.surrogates.responses import Combined
 
 _SAMPLE, _POINTS, _MOST_VARIABLES_FOR_NORMALS = 16_384, 500, 40
-_MOST_PARTS, _LEAST_POINTS, _LONGEST_PART = 5, 15, 80
+_MOST_PARTS, _LEAST_POINTS = 5, 15
 # A mode or an element gets a formula if it governs this share of the limit state.
 _LEAST_SHARE = 0.005
 # An error below this share of the failures' usual depth changes Pf by about a percent.
@@ -54,10 +54,6 @@ class _Candidate(NamedTuple):
     fails: Floats  # 1 or 0 at each point of the sample, and NaN where it is undefined
     error: float  # on its own part of the limit state, as a share of that part's Pf
 
-    @property
-    def cost(self) -> float:
-        return cost_of(self.text, self.error)
-
 
 def short_formulas(
     task: Task, estimate: SurrogateEstimate, written: Callable[[], str | None]
@@ -71,10 +67,8 @@ def short_formulas(
     distiller, errors, by_mode = _Distiller(task, estimate), dict[str, float](), {}
     modes = distiller.modes()
     if len(modes) > 1 or "[" in "".join(modes):
-        parts = {name: distiller.laws(part, _LONGEST_PART) for name, part in modes.items()}
-        by_mode = {
-            name: min(laws, key=lambda law: law.cost).text for name, laws in parts.items() if laws
-        }
+        parts = {name: distiller.laws(part, LONGEST) for name, part in modes.items()}
+        by_mode = {name: _worth_its_length(laws) for name, laws in parts.items() if laws}
         errors |= distiller.joined(list(parts.values()))
     if task.threads > 1:  # these are seldom spared, and cost nothing while the formula is sought
         _ = distiller.whole_laws
@@ -256,6 +250,10 @@ class _Distiller:
             if min(errors.values(), default=0.0) < _SERIES:
                 break
         return errors
+
+
+def _worth_its_length(laws: Sequence[_Candidate]) -> str:
+    return chosen_of(front_of({law.text: law.error for law in laws}))["formula"]
 
 
 def _failing(values: Floats) -> Floats:
