@@ -104,7 +104,9 @@ class _Distiller:
         self._chances = self._weights**0.8 * self._closeness * self._is_close + 1e-300
         self._whole = self._part(self._chances)
         near = self._whole.points
-        self._u = u[near]
+        self._u, used = u[near], np.union1d(np.flatnonzero(self._is_close), near)
+        self._labels, self._units = np.empty(_SAMPLE, object), np.ones(_SAMPLE)
+        self._labels[used], self._units[used] = self._governing(self._x[used])
         kept = most_relevant(self._x[near], g[near])
         self._names, self._columns = [inputs.names[j] for j in kept], self._x[:, kept]
         self._may_be_negative = inputs.box(max(4.0, estimate.beta + 1.0))[0, kept] <= 0.0
@@ -146,13 +148,13 @@ class _Distiller:
         if not self._is_close.any():
             return {}
         close = np.flatnonzero(self._is_close)
-        names, index = np.unique(self._governing(self._x[close])[0], return_inverse=True)
+        names, index = np.unique(self._labels[close], return_inverse=True)
         if len(names) == 1:
             return {str(names[0]): self._whole}
         shares, parts = np.bincount(index, self._chances[close]), {}
         for m in np.argsort(-shares, kind="stable")[:_MOST_PARTS]:
             if shares[m] >= _LEAST_SHARE * shares.sum():
-                own = np.isin(np.arange(_SAMPLE), close[index == m])
+                own = self._is_close & (self._labels == names[m])
                 parts[str(names[m])] = self._part(self._chances * own)
         return parts
 
@@ -185,7 +187,7 @@ class _Distiller:
         if len(points) < _LEAST_POINTS:
             return []
         # The surrogate divides each mode by a scale, and the formula has the main mode's units.
-        unit, x = float(np.median(self._governing(self._x[points])[1])), self._columns[points]
+        unit, x = float(np.median(self._units[points])), self._columns[points]
         rows = Rows(x, unit * self._g[points], say, self._may_be_negative, self._signed)
         depth = unit * self._estimate.depth
         floor = float(say @ say) * (_FLOOR * depth) ** 2
@@ -221,8 +223,8 @@ class _Distiller:
         ):
             return []
         points, say = self._whole
-        g = self._governing(x := self._x[points])[1] * self._g[points]
-        return refitted(text, partial(self._values, x), g, say)
+        values_of = partial(self._values, self._x[points])
+        return refitted(text, values_of, self._units[points] * self._g[points], say)
 
     def joined(self, parts: Sequence[Sequence[_Candidate]]) -> dict[str, float]:
         """The errors of series and parallel systems of the parts, with one law or none of each.
