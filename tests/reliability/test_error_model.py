@@ -105,6 +105,7 @@ def test_sensitivities_of_correlated_normals_match_the_closed_form():
     for name, sign, share, bound in (("R", -1, 20 - 0.3 * 40, 0.1), ("S", 1, 40 - 0.3 * 20, 0.05)):
         wanted = {"mean": sign * slope, "std": slope * beta * share / std}
         assert result.sensitivities[name] == pytest.approx(wanted, rel=bound)
+        assert result.sensitivities[name]["mean"] == pytest.approx(wanted["mean"], rel=0.05)
 
 
 FAMILIES = {
