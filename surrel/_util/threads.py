@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import zip_longest
+from threading import current_thread
 from typing import Generic, TypeVar
 
 from surrel._util.checks import whole_number
@@ -58,24 +59,32 @@ def thread_map(
 class Ahead(Generic[Item, Outcome]):
     """Jobs that the spare threads begin now, since their outcomes will be wanted later.
 
-    On one thread they wait until then.
+    On one thread they wait until then. Two threads that both run Python code hand the
+    interpreter to and fro, which is slower than taking turns. So a job should be compiled code.
     """
 
     def __init__(self, job: Callable[[Item], Outcome], items: Sequence[Item], threads: int) -> None:
         self._job, self._items = job, items
-        self._begun = [_spare(threads - 1).submit(job, item) for item in items if threads > 1]
+        nested = current_thread().name.startswith(SPARE)
+        self._begun = [_spare(threads - 1, nested).submit(job, i) for i in items if threads > 1]
 
-    def outcomes(self) -> list[Outcome]:
-        """The calling thread does the jobs that no other has reached, from the last one back."""
-        own = []
-        for item, begun in reversed(list(zip_longest(self._items, self._begun))):
-            if begun and not begun.cancel():
-                break
-            own.append(self._job(item))
-        others = self._begun[: len(self._items) - len(own)]
-        return [begun.result() for begun in others] + own[::-1]
+    def outcomes(self, meanwhile: Callable[[], object] = lambda: None) -> list[Outcome]:
+        """After `meanwhile`, the caller does the jobs that no thread has reached, from the last."""
+        try:
+            meanwhile()
+            own = []
+            for item, begun in reversed(list(zip_longest(self._items, self._begun))):
+                if begun and not begun.cancel():
+                    break
+                own.append(self._job(item))
+            others = self._begun[: len(self._items) - len(own)]
+            return [begun.result() for begun in others] + own[::-1]
+        finally:
+            for begun in self._begun:  # after an error or Ctrl-C
+                begun.cancel()
 
 
 @cache
-def _spare(threads: int) -> ThreadPoolExecutor:
+def _spare(threads: int, nested: bool) -> ThreadPoolExecutor:
+    """A spare thread's own jobs go to other threads, since it cannot begin them ahead."""
     return ThreadPoolExecutor(threads, SPARE)

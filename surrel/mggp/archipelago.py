@@ -4,11 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from itertools import chain
-from operator import call
 
 import numpy as np
 
-from surrel._util.threads import thread_map
+from surrel._util.threads import Ahead
 from surrel.mggp.island import Island, TrainingSet, training_set
 from surrel.mggp.model import Genes, Model
 from surrel.mggp.settings import Settings
@@ -19,27 +18,36 @@ _NURSERY_SIZE, _NURSERY_TOURNAMENT, _NURSERY_GENERATIONS = 10, 3, 30
 _HEAD_START = 0.4
 
 
-def restart_jobs(
-    islands: Sequence[Island], training: TrainingSet, restarts: int
-) -> list[Callable[[], Genes]]:
-    """So many for each island. Each evolves a small fresh population, and gives its best model.
+class Restarts:
+    """So many small fresh populations for each island, which begin to evolve on spare threads.
 
     A new structure needs several steps to pay off, and would not survive them in a mature
     population.
     """
-    starts = starting_models(training.data, islands[0].rules) if restarts else []
-    settings = replace(
-        islands[0].settings, population_size=_NURSERY_SIZE, tournament_size=_NURSERY_TOURNAMENT
-    )
 
-    def restart(rng: np.random.Generator) -> Genes:
-        nursery = Island(settings, rng)
-        for genes in starts:
-            if rng.random() < _HEAD_START:
-                nursery.receive(genes)
-        return nursery.train(training, _NURSERY_GENERATIONS).genes
+    def __init__(
+        self, islands: Sequence[Island], training: TrainingSet, count: int, threads: int
+    ) -> None:
+        starts = starting_models(training.data, islands[0].rules) if count else []
+        settings = replace(
+            islands[0].settings, population_size=_NURSERY_SIZE, tournament_size=_NURSERY_TOURNAMENT
+        )
+        self.count = count
+        self._nurseries = [[Island(settings, r) for r in each.rng.spawn(count)] for each in islands]
+        for nursery in chain(*self._nurseries):
+            for genes in starts:
+                if nursery.rng.random() < _HEAD_START:
+                    nursery.receive(genes)
+            nursery.prepare(training)
+        self._evolving = _evolving([*chain(*self._nurseries)], _NURSERY_GENERATIONS, threads)
 
-    return [partial(restart, stream) for island in islands for stream in island.rng.spawn(restarts)]
+    def best_for_each_island(self) -> list[list[Genes]]:
+        self._evolving.outcomes()
+        return [[nursery.best().genes for nursery in each] for each in self._nurseries]
+
+
+def _evolving(islands: Sequence[Island], generations: int, threads: int) -> Ahead[Island, None]:
+    return Ahead(partial(Island.evolve, generations=generations), islands, threads)
 
 
 def train_islands(
@@ -48,21 +56,27 @@ def train_islands(
     generations: int,
     restarts: int,
     threads: int,
-    restarted: Sequence[Genes] = (),
+    earlier: Restarts | None = None,
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> list[Model]:
-    """Each island's best model. Those `restarted` earlier count towards its `restarts`."""
+    """Each island's best model. The `earlier` restarts count towards its `restarts`.
+
+    The calling thread runs `meanwhile` once the spare threads have the islands.
+    """
     load_kernels()
+    fresh = Restarts(
+        islands, training, max(restarts - (earlier.count if earlier else 0), 0), threads
+    )
     starts = starting_models(training.data, islands[0].rules)
-    jobs = restart_jobs(islands, training, max(restarts - len(restarted) // len(islands), 0))
-    newcomers, count = [restarted, thread_map(call, jobs, threads)], len(islands)
-    for i, island in enumerate(islands):
-        shares = (each[i * len(each) // count : (i + 1) * len(each) // count] for each in newcomers)
-        for genes in chain(starts, *shares):
+    newcomers = [each.best_for_each_island() for each in (earlier, fresh) if each]
+    for island, *own in zip(islands, *newcomers, strict=True):
+        for genes in chain(starts, *own):
             island.receive(genes)
+        island.prepare(training)
     # With the slowest first, the threads end at about the same time.
-    order = sorted(islands, key=lambda island: -island.seconds)
-    models = thread_map(lambda island: island.train(training, generations), order, threads)
-    return [models[order.index(island)] for island in islands]
+    evolving = _evolving(sorted(islands, key=lambda island: -island.seconds), generations, threads)
+    evolving.outcomes(meanwhile)
+    return [island.best() for island in islands]
 
 
 @cache

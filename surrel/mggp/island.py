@@ -58,33 +58,44 @@ class Island:
         self._pool = state.new_pool(self._size, settings.max_genes)
         self._seed = rng.integers(2**63, size=1).astype(np.uint64)
         self._immigrants: list[Genes] = []
-        self.seconds = 0.0  # of the last `train`
+        self.seconds = 0.0  # of the last `evolve`
 
     def receive(self, genes: Genes) -> None:
-        """Let an individual from elsewhere replace one of the worst parents at the next `train`."""
+        """An individual from elsewhere replaces one of the worst parents in the next `prepare`."""
         self._immigrants.append(genes)
 
     def train(self, training: TrainingSet, generations: int) -> Model:
         """Evolve on these rows, and return the best model."""
-        self._training, start = training, time.perf_counter()
+        self.prepare(training)
+        self.evolve(generations)
+        return self.best()
+
+    def prepare(self, training: TrainingSet) -> None:
+        self._training = training
         self._work = work = state.new_work(training.data, self.rules, self._pool, self._seed)
         worst_first = self._population.order[1 : self._size][::-1]
         for row, (trees, lengths) in zip(worst_first, self._immigrants, strict=False):
             install(work.pool, self._population, row, trees, lengths)
         self._immigrants = []
-        advance(self._population, 0, True, work)
-        _, individuals, order = self._population
+
+    def evolve(self, generations: int) -> None:
+        """It hardly needs the interpreter, so it can run beside Python code without slowing it."""
+        start, (_, individuals, order) = time.perf_counter(), self._population
+        advance(self._population, 0, True, self._work)
         for done in range(0, generations, _GENERATIONS_AT_ONCE):
             score_before = float(individuals[order[0]]["score"])
-            advance(self._population, min(_GENERATIONS_AT_ONCE, generations - done), False, work)
+            count = min(_GENERATIONS_AT_ONCE, generations - done)
+            advance(self._population, count, False, self._work)
             after = individuals[order[0]]
             if after["error"] < 10 * EXACT and after["score"] > score_before - 1e-2:
                 break
         self.seconds = time.perf_counter() - start
+
+    def best(self) -> Model:
         return self._model(self._population.order[0])
 
     def models(self) -> list[Model]:
-        """Every parent after the last `train`."""
+        """Every parent after the last `evolve`."""
         return [self._model(row) for row in self._population.order[: self._size]]
 
     def records(self) -> Records:

@@ -1,18 +1,17 @@
 """MGGP as a surrogate: independent populations, whose best formulas form a committee."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from operator import call
 from threading import current_thread, main_thread
 
 import numpy as np
 
 from surrel._util.arrays import Floats
-from surrel._util.threads import Ahead, thread_map
+from surrel._util.threads import thread_map
 from surrel.laws.exact import printed_step
-from surrel.mggp.archipelago import restart_jobs, train_islands
+from surrel.mggp.archipelago import Restarts, train_islands
 from surrel.mggp.island import Island, TrainingSet, front_of, training_set
-from surrel.mggp.model import Genes, Model
+from surrel.mggp.model import Model
 from surrel.mggp.settings import Settings, default_max_genes
 from surrel.mggp.symbolic import exact_text, formula_text
 from surrel.surrogates.protocol import Observations
@@ -99,7 +98,7 @@ class Committee:
         self._islands = [Island(settings, stream) for stream in rng.spawn(_MEMBERS)]
         self._names, self._scaling, self._threads = inputs.names, gene_scaling(inputs), threads
         self._best: Model | None = None
-        self._restarts: Ahead[Callable[[], Genes], Genes] = Ahead(call, [], threads)
+        self._restarts: Restarts | None = None
         self._seen = 0
 
     def fit(self, observations: Observations) -> Formulas:
@@ -112,14 +111,14 @@ class Committee:
         training = training_set(x, y, observations.weight, scaling, *box)
         still_exact, effort = self._is_exact(observations, training), self._effort(observations)
         generations, restarts = round(effort * _GENERATIONS), round(effort * _RESTARTS)
-        restarted = self._restarts.outcomes()
         models = train_islands(
             self._islands,
             training,
             generations,
             0 if still_exact else restarts,
             self._threads,
-            restarted,
+            self._restarts,
+            observations.meanwhile,
         )
         if not still_exact and (step := printed_step(y)).any():
             pairs = zip(self._islands, models, strict=True)
@@ -128,8 +127,8 @@ class Committee:
         self._best = models[int(scores.argmin())]
         # The next fit's restarts do without its run, so they can go on while that is chosen.
         ahead = observations.more_to_come and not self._is_exact(observations, training)
-        jobs = restart_jobs(self._islands, training, min(restarts, _RESTARTS) * ahead)
-        self._restarts = Ahead(call, jobs, self._threads)
+        count = min(restarts, _RESTARTS) * ahead
+        self._restarts = Restarts(self._islands, training, count, self._threads)
         member_weights = np.exp(scores.min() - scores)  # a score is a log variance
         front = front_of(self._islands)
         members = [Member(model, names, box, front=front) for model in models]

@@ -46,6 +46,9 @@ class Observations:
     influence: float = 1.0  # this learner's weight in a stack
     may_collapse: bool = False  # some other run did
     more_to_come: bool = False  # the learner will probably be fitted again
+    meanwhile: Callable[[], object] = lambda: (
+        None
+    )  # to do while compiled code runs on other threads
 
     def with_probes(self, predict: Field) -> "Observations":
         """The runs and the probes, with a surrogate's predictions as the probes' values."""

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property
 
 import numpy as np
 
 from surrel._util.arrays import Floats
-from surrel._util.threads import Ahead
 from surrel.surrogates.law import Law
 from surrel.surrogates.protocol import Fitted, Learner, Observations, Symbolic
 
@@ -75,10 +74,8 @@ class Stack:
     Those that are `informed` also have an array's elements, or a hand formula.
     """
 
-    def __init__(
-        self, learners: Sequence[Learner], threads: int = 1, informed: Sequence[Learner] = ()
-    ) -> None:
-        self._threads, self.learners = threads, [*learners, *informed]
+    def __init__(self, learners: Sequence[Learner], informed: Sequence[Learner] = ()) -> None:
+        self.learners = [*learners, *informed]
         self._informed = range(len(learners), len(self.learners))
         first = np.repeat([_FIRST_SHARE, _INFORMED_SHARE], [len(learners), len(informed)])
         self._shares = np.tile(first, (len(_MEMORIES), 1))
@@ -89,13 +86,11 @@ class Stack:
     def fit(self, observations: Observations) -> Stacked:
         shared, foresaw = self._weights(observations)
         influences = shared if foresaw is None else np.eye(len(shared))[foresaw]
-        jobs = [
-            partial(learner.fit, replace(observations, influence=float(influence)))
-            for learner, influence in zip(self.learners, influences, strict=True)
-        ]
-        # Only the first leaves the interpreter free, so the others would get in each other's way.
-        others = Ahead(lambda rest: [job() for job in rest], [jobs[1:]], self._threads)
-        parts = [jobs[0](), *others.outcomes()[0]]
+        own, *given = (replace(observations, influence=float(each)) for each in influences)
+        first, *rest = self.learners
+        # Only the first leaves the interpreter free, so the others are fitted in turn meanwhile.
+        others = cache(lambda: [other.fit(each) for other, each in zip(rest, given, strict=True)])
+        parts = [first.fit(replace(own, meanwhile=others)), *others()]
         misses = np.abs(parts[0].mean_prediction(observations.x) - observations.y)
         exact = isinstance(parts[0], Law) or misses.max() <= _EXACT * np.std(observations.y)
         # A formula that passes through every run is the law.

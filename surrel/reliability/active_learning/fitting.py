@@ -90,7 +90,7 @@ class Fitter:
         elif envelopes:
             learners.append(ResponseEnvelope(inputs, self._rng, is_g=system is None))
         alone = len(learners) == 1 and not informed
-        return learners[0] if alone else Stack(learners, self._task.threads, informed)
+        return learners[0] if alone else Stack(learners, informed)
 
     def fit(self, runs: Runs, last: SurrogateEstimate | None) -> Fitted:
         """Runs count most where they are near the limit state and not improbably far out."""
