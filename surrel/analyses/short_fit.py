@@ -21,7 +21,8 @@ def shorter_formulas(formula: str, names: Sequence[str], x: Floats, y: Floats) -
         some = slice(None, None, -(-len(y) // _MOST_ROWS))
         kept = most_relevant(x[some], y[some])
         rows, used = Rows(x[some, kept], y[some], weight[some]), [names[j] for j in kept]
-        texts += [law.text(used) for law in search(rows, used, LONGEST, len(rows.y) * _FLOOR**2)]
+        laws = search(rows, used, LONGEST, len(rows.y) * _FLOOR**2, np.median(rows.x, axis=0))
+        texts += [law.text(used) for law in laws]
     columns = dict(zip(names, x.T, strict=True))
     misses = {text: weight * (Formula(text, names)(columns) - y) for text in texts}
     errors = {text: np.sqrt(np.mean(miss**2)) for text, miss in misses.items()}

@@ -1,7 +1,7 @@
 """Formulas of rising length and falling error, and the one that is worth its length."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from surrel.laws.search import pareto
@@ -11,6 +11,8 @@ LONGEST = 140
 SHORT_ENOUGH = 60
 # A character costs as much as this error. Each counts double beyond what a reader accepts.
 _CHARACTER, _ACCEPTED_LENGTH, _ACCEPTED_ERROR = 8e-4, 80, 0.1
+# A character of the user's own formula needs no reading.
+_FAMILIAR_CHARACTER = 1e-4
 # A response is taken to oscillate if no formula without a wave has less error than this.
 _OSCILLATES = 0.25
 
@@ -25,18 +27,19 @@ def is_short(formula: str) -> bool:
     return len(formula) <= SHORT_ENOUGH and not has_wave(formula)
 
 
-def cost_of(formula: str, error: float) -> float:
+def cost_of(formula: str, error: float, is_familiar: bool = False) -> float:
     length = len(formula) + max(len(formula) - _ACCEPTED_LENGTH, 0)
-    return error + max(error - _ACCEPTED_ERROR, 0.0) + _CHARACTER * length
+    price = _FAMILIAR_CHARACTER if is_familiar else _CHARACTER
+    return error + max(error - _ACCEPTED_ERROR, 0.0) + price * length
 
 
-def front_of(errors: Mapping[str, float]) -> Front:
+def front_of(errors: Mapping[str, float], familiar: Collection[str] = ()) -> Front:
     """Each entry has a `formula`, its `length` and `error`, and whether it is the `chosen` one."""
     readable = [text for text in errors if len(text) <= LONGEST]
     plain = [text for text in readable if not has_wave(text)]
     if min(map(errors.__getitem__, plain), default=1.0) < _OSCILLATES:
         readable = plain
-    chosen = min(readable or errors, key=lambda text: cost_of(text, errors[text]))
+    chosen = min(readable or errors, key=lambda text: cost_of(text, errors[text], text in familiar))
     front = dict.fromkeys([*pareto(errors, len, errors.__getitem__, 0.95), chosen])
     return tuple(
         {"formula": text, "length": len(text), "error": errors[text], "chosen": text == chosen}

@@ -15,7 +15,7 @@ from surrel.laws.power_sum import PowerSum, log_sizes, products
 # A term of a sum whose powers are all tiny is a logarithm, made of two large numbers that cancel.
 LEAST_POWER, MOST_POWER = 0.3, 8.0
 # Powers are tried as multiples of one over these: whole numbers first, then halves and decimals.
-_DENOMINATORS = (1, 2, 10, 4, 100, 3, 1e3, 1e4, 1e6, 1e8, 1e10, 1e12)
+_DENOMINATORS = (1, 2, 10, 4, 20, 100, 3, 1e3, 1e4, 1e6, 1e8, 1e10, 1e12)
 _SMALL_GAIN, _RIDGE = 0.02, 1e-13
 
 
@@ -92,7 +92,9 @@ class Rows:
         powers[factor], free[factor] = 0.0, False
         return self.tuned(powers, free)
 
-    def simplified(self, law: PowerSum, allowance: float) -> PowerSum:
+    def simplified(
+        self, law: PowerSum, allowance: float, nominal: Floats | None = None
+    ) -> PowerSum:
         """With the plainest numbers. Each change may add `allowance` to the misfit."""
         if (forced := law.free & self.whole).any():
             law = self.tuned(np.where(forced, law.powers.round(), law.powers), law.free & ~forced)
@@ -104,7 +106,10 @@ class Rows:
             if law.free.any():
                 law = self._with_round_powers(law, denominator, allowance)
         powers = np.unique(law.powers + 0.0, axis=0)
-        return self._with_few_digits(self.fitted(powers, np.zeros(powers.shape, bool)), allowance)
+        law = self.fitted(powers, np.zeros(powers.shape, bool))
+        if nominal is not None:
+            law = replace(law, nominal=np.where(self.positive & (nominal > 0.0), nominal, 1.0))
+        return self._with_few_digits(law, allowance)
 
     def _with_round_powers(self, law: PowerSum, denominator: float, allowance: float) -> PowerSum:
         count, powers, free = len(law.powers), law.powers.copy(), law.free.copy()
@@ -124,7 +129,8 @@ class Rows:
         return trial if trial.misfit <= law.misfit + 2.0 * allowance * np.sum(~unfixed) else law
 
     def _with_few_digits(self, law: PowerSum, allowance: float) -> PowerSum:
-        terms, values = self.terms(law.powers), law.coefficients.copy()
+        units = law.units
+        terms, values = self.terms(law.powers) / units, law.coefficients * units
         covariance, unfixed = _covariance(terms), np.ones(len(values), bool)
         for digits in range(15):
 
@@ -133,7 +139,7 @@ class Rows:
 
             _fix(values, covariance, unfixed, rounded, allowance)
         errors = terms @ values - self.target
-        return replace(law, coefficients=values, misfit=float(errors @ errors))
+        return replace(law, coefficients=values / units, misfit=float(errors @ errors))
 
 
 def solve(columns: Floats, target: Floats) -> Floats:

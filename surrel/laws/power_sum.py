@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from surrel._util.arrays import Bools, Floats
+from surrel.laws.writing import Ratio, ratios_of, sum_text, unit_of
 
 _LARGEST_LOG = 300.0
 
@@ -28,6 +30,7 @@ class PowerSum:
     powers: Floats  # (terms, inputs)
     free: Bools  # the powers that a fit may still move
     misfit: float = np.inf  # the weighted sum of squared errors
+    nominal: Floats | None = None  # each input's usual value, for the text
 
     def predict(self, x: Floats) -> Floats:
         """NaN where a negative input has a fractional power."""
@@ -59,37 +62,17 @@ class PowerSum:
         values = [float(f"{c:.{digits - 1}e}") for c in self.coefficients]
         return replace(self, coefficients=np.array(values))
 
+    @cached_property
+    def _ratios(self) -> list[list[Ratio]]:
+        return [ratios_of(powers, self.nominal) for powers in self.powers]
+
+    @property
+    def units(self) -> Floats:
+        """Each coefficient as it is written, over its own value."""
+        return np.array([unit_of(ratios) for ratios in self._ratios])
+
     def text(self, names: Sequence[str]) -> str:
         """In the formula language, with the positive terms first."""
-        terms = sorted(
-            zip(self.coefficients.tolist(), self.powers.tolist(), strict=True),
-            key=lambda term: (term[0] < 0.0, [power == 0.0 for power in term[1]]),
-        )
-        written = "".join(
-            f" {'-' if c < 0.0 else '+'} {_term(number_text(abs(c)), powers, names)}"
-            for c, powers in terms
-            if c
-        )
-        return ("-" * written.startswith(" -") + written[3:]) or "0"
-
-
-def number_text(value: float) -> str:
-    mantissa, exponent = f"{value:.14e}".split("e")
-    scientific = f"{mantissa.rstrip('0').rstrip('.')}e{int(exponent)}"
-    plain = f"{float(scientific):.15g}"
-    return plain if "e" not in plain and len(plain) <= len(scientific) + 2 else scientific
-
-
-def _term(coefficient: str, powers: Sequence[float], names: Sequence[str]) -> str:
-    above, below = (
-        [
-            name if sign * power == 1.0 else f"{name}^{number_text(abs(power))}"
-            for name, power in zip(names, powers, strict=True)
-            if sign * power > 0.0
-        ]
-        for sign in (1.0, -1.0)
-    )
-    text = "*".join(above if coefficient == "1" and above else [coefficient, *above])
-    if len(below) > 1:
-        return f"{text}/({'*'.join(below)})"
-    return "/".join([text, *below])
+        order = np.lexsort([*(self.powers == 0.0).T[::-1], self.coefficients < 0.0])
+        terms = [(float(self.coefficients[k]), self._ratios[k]) for k in order]
+        return sum_text([term for term in terms if term[0]], names)

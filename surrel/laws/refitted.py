@@ -6,7 +6,7 @@ import numpy as np
 
 from surrel._util.arrays import Floats
 from surrel.formula.tokens import Token, tokenize
-from surrel.laws.power_sum import number_text
+from surrel.laws.writing import number_text
 
 _MOST_CHANGED, _DIGITS, _EVALUATIONS = 5, 3, 12
 # One more number is changed only if it leaves at most this share of the misfit.

@@ -12,8 +12,9 @@ from surrel.laws.power_sum import PowerSum
 T = TypeVar("T")
 
 _MOST_INPUTS, _MOST_STEPS, _STARTS_FOLLOWED, _RESISTANCES_TRIED = 14, 14, 2, 3
-# Plainer numbers may each add this share to the misfit.
-_ROUNDING = 0.025
+_SIGNED_BASES = 3
+# Plainer numbers may each add this share to the misfit, and as much as counts as none.
+_ROUNDING = 0.04
 # A row is a stray if its error is this many times the median.
 _STRAY = 3.0
 # A longer formula stays on the front if it has at most this share of the last one's misfit.
@@ -54,9 +55,9 @@ def main_plane(rows: Rows, floor: float) -> PowerSum:
     return _tidied(rows, plane(rows), floor)
 
 
-def _tidied(rows: Rows, law: PowerSum, floor: float) -> PowerSum:
+def _tidied(rows: Rows, law: PowerSum, floor: float, nominal: Floats | None = None) -> PowerSum:
     with np.errstate(all="ignore"):
-        return rows.simplified(law, _ROUNDING * (law.misfit + floor))
+        return rows.simplified(law, _ROUNDING * law.misfit + floor, nominal)
 
 
 def starts(rows: Rows, resistances: int, steps: int) -> Iterator[PowerSum]:
@@ -90,7 +91,9 @@ def starts(rows: Rows, resistances: int, steps: int) -> Iterator[PowerSum]:
             yield beside(each[j], -slopes * (1.0 - each[j]) / slopes[j])
 
 
-def search(rows: Rows, names: Sequence[str], longest: int, floor: float) -> list[PowerSum]:
+def search(
+    rows: Rows, names: Sequence[str], longest: int, floor: float, nominal: Floats | None = None
+) -> list[PowerSum]:
     """Laws of rising length and falling misfit. A misfit below `floor` is as good as none."""
     letters = np.array([len(name) + 1 for name in names])
 
@@ -123,7 +126,7 @@ def search(rows: Rows, names: Sequence[str], longest: int, floor: float) -> list
             found += [*shorter, *growing(min(shorter, key=cost), freely=True)]
         found = [law for law in found if length(law) <= 1.25 * longest]
         found = pareto(found, length, lambda law: law.misfit + floor, _WORTHWHILE)
-        found = [_tidied(rows, law, floor) for law in found]
+        found = [_tidied(rows, law, floor, nominal) for law in found]
     found = [law for law in found if len(law.text(names)) <= longest]
     return pareto(found, lambda law: len(law.text(names)), lambda law: law.misfit + floor, 1.0)
 
@@ -143,7 +146,8 @@ def _grown(rows: Rows, law: PowerSum, letters: Floats, freely: bool) -> PowerSum
     """With the new term, or if `freely` the new factor, that gains most for its characters."""
     each = np.eye(len(letters))
     factors = np.vstack([each, -each[rows.invertible], 2.0 * each, np.zeros(len(each))])
-    bases = np.vstack([np.zeros(len(each)), law.powers])
+    # A product of two signed inputs can matter where neither does alone.
+    bases = np.vstack([np.zeros(len(each)), law.powers, each[~rows.invertible][:_SIGNED_BASES]])
     new = (bases[:, None] + factors).reshape(-1, len(each))
     columns = rows.terms(bases)[:, :, None] * (rows.terms(factors) / rows.weight[:, None])[:, None]
     columns = columns.reshape(len(rows.y), -1)

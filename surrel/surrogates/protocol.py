@@ -108,6 +108,8 @@ class Fitted(Protocol):
 class ByElement(Protocol):
     """A surrogate of an array's min or max that knows the elements."""
 
+    def mean_prediction(self, x: Floats) -> Floats: ...
+
     def governing(self, x: Floats) -> Ints: ...
 
 

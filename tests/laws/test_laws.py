@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from surrel.formula.parser import Formula
 from surrel.laws.exact import exact_law, printed_step
 from surrel.laws.front import chosen_of, front_of
 from surrel.laws.least_squares import Rows
+from surrel.laws.power_sum import PowerSum
 from surrel.laws.search import search
 
 NAMES = ["P", "t", "E", "fy"]
@@ -69,3 +72,57 @@ def test_the_search_finds_a_sum_of_terms():
 def test_a_wave_is_chosen_only_if_nothing_else_will_do():
     assert chosen_of(front_of({"1 - x": 0.1, "cos(x)": 0.0}))["formula"] == "1 - x"
     assert chosen_of(front_of({"1 - x": 0.9, "cos(x)": 0.0}))["formula"] == "cos(x)"
+
+
+def test_the_users_own_formula_is_chosen_although_it_is_longer():
+    errors = {"1 - x": 0.03, "1 - 2 * x / max(1 - 0.1 * y, 0.02)": 0.03}
+    assert chosen_of(front_of(errors))["formula"] == "1 - x"
+    assert chosen_of(front_of(errors, [*errors][1:]))["formula"] != "1 - x"
+
+
+def law_of(coefficients, powers, nominal=None):
+    powers = np.array(powers, float)
+    return PowerSum(np.array(coefficients, float), powers, powers != 0, nominal=nominal)
+
+
+@pytest.mark.parametrize(
+    ("coefficients", "powers", "text"),
+    [
+        ([2], [[0.5, 0, -0.5, 0]], "2*sqrt(P/E)"),
+        ([2], [[1, -0.3, -0.3, -2]], "2*P/((t*E)^0.3*fy^2)"),
+        ([1, -2.5, -2.5], np.eye(4)[[3, 0, 1]], "fy - 2.5*(P + t)"),
+        ([2, 2], [[0, -1, 0, 0], [0, 0, -1, 0]], "2/t + 2/E"),
+    ],
+)
+def test_equal_powers_and_coefficients_are_written_once(coefficients, powers, text):
+    assert law_of(coefficients, powers).text(NAMES) == text
+
+
+@pytest.mark.parametrize("law", ["3 - 1.5*(P/3000)^1.3*(210000/E)^2.2", "3 - 2e7*P/E^2"])
+def test_only_an_empirical_law_is_written_over_nominal_values(law):
+    x = sample(300)
+    y, nominal = values(law, x), np.array([3000, 12, 210e3, 355])
+    front = search(Rows(x, y, np.ones(300)), NAMES, 80, 300 * (1e-4 * y.std()) ** 2, nominal)
+    assert front[-1].text(NAMES) == law
+
+
+POWERS = st.lists(
+    st.sampled_from([0, 0, 1, -1, 2, 0.5, -0.5, 1.3, -1.3, 6]), min_size=4, max_size=4
+)
+TERMS = st.lists(
+    st.tuples(st.sampled_from([1, -1, 2.5, -2.5, 3e-9]), POWERS), min_size=1, max_size=4
+)
+
+
+@given(TERMS, st.booleans())
+def test_the_text_has_the_values_of_its_law(terms, over_nominal):
+    x = sample(5)
+    law = law_of(*zip(*terms, strict=True), x[0] if over_nominal else None)
+    size = law_of(np.abs(law.coefficients), law.powers).predict(x)
+    assert np.all(np.abs(values(law.text(NAMES), x) - law.predict(x)) <= 1e-12 * size)
+
+
+def test_a_product_of_signed_inputs_is_found():
+    x = np.random.default_rng(0).standard_normal((300, 4))
+    front = search(Rows(x, values("8 - P*t", x), np.ones(300)), NAMES, 80, 1e-4)
+    assert front[-1].text(NAMES) == "8 - P*t"

@@ -1,6 +1,7 @@
 """The short formula of a run, and the user's hand formula as its start."""
 
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +11,8 @@ from surrel.formula.parser import Formula
 from surrel.laws.exact import textbook_law
 from surrel.laws.refitted import refitted
 from surrel.reliability.core.problem import definition_of
+from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
+from surrel.reliability.surrogate_pf.short_formula import short_formulas
 from surrel.surrogates.portable import basis_of
 
 BEAM = {
@@ -68,6 +71,22 @@ def test_the_short_formula_states_its_error(truss):
     assert wrong < 0.15
     assert truss.short_formula_error == pytest.approx(wrong, abs=0.1)
     assert str(truss).index("Short ") < str(truss).index("Formula ")
+
+
+def test_a_pole_behind_the_limit_state_does_not_spoil_the_short_formula():
+    def sway(x):
+        P, H, EI, spring = x.T
+        return 1 - 0.03 * H / np.maximum(1 - 6.5 * P / EI - 2.5 * P / spring, 1e-3)
+
+    means = {"P": 900, "H": 1, "EI": 16000, "spring": 12000}
+    variables = {name: surrel.lognormal(mean, cov=0.15) for name, mean in means.items()}
+    stated = definition_of(surrel.Problem(variables, "P"))
+    exact = SimpleNamespace(mean_prediction=sway, fields=lambda x: np.array([sway(x)] * 2))
+    task = SimpleNamespace(**vars(stated), options=SimpleNamespace(seed=0), threads=1)
+    short = short_formulas(task, SurrogateEstimate(exact, stated.inputs, 0), lambda: "1")
+    x = stated.inputs.to_physical(np.random.default_rng(0).standard_normal((400_000, 4)))
+    g = Formula(short.short_formula, means)(dict(zip(means, x.T, strict=True)))
+    assert np.sum((g <= 0) != (sway(x) <= 0)) < 0.08 * np.sum(sway(x) <= 0)
 
 
 def test_each_governing_element_has_a_formula(truss):

@@ -220,7 +220,7 @@ class SurrogateEstimate:
         return 0.0 < self.pf < 1.0
 
     @cached_property
-    def _strip(self) -> float:
+    def strip(self) -> float:
         """The |g| within which neither side of the limit state holds much of the probability."""
         g, most = self.values[0], _STRIP * min(self.pf, 1.0 - self.pf)
         heights = []
@@ -246,8 +246,8 @@ class SurrogateEstimate:
         Counting only the few points that change their sign would drown a small difference from
         the consensus in sampling noise.
         """
-        values = np.clip(self.values, -self._strip, self._strip)
-        change = (values[0] - values[1:]) @ self._strip_weights / (2.0 * self._strip)
+        values = np.clip(self.values, -self.strip, self.strip)
+        change = (values[0] - values[1:]) @ self._strip_weights / (2.0 * self.strip)
         return np.clip(self.pf + change, 0.0, 1.0)
 
     @cached_property
@@ -255,11 +255,11 @@ class SurrogateEstimate:
         """The relative change of Pf as the whole limit state moves by one standard deviation."""
         if not self.has_surface:
             return 0.0
-        weights = self._strip_weights * (np.abs(self.values[0]) <= self._strip)
+        weights = self._strip_weights * (np.abs(self.values[0]) <= self.strip)
         chosen = resample(weights, _STRIP_POINTS, np.random.default_rng(self._seed))
         slopes, inside = self.local(self.u[chosen]).slope, weights.sum()
         slope = np.minimum(slopes, _STEEPEST * np.median(slopes)).mean()
-        rate = inside / self.pf / max(2.0 * self._strip / slope, 1e-3)
+        rate = inside / self.pf / max(2.0 * self.strip / slope, 1e-3)
         # No limit state is less sensitive than a plane, however flat g is behind it.
         return float(max(rate, math.exp(-0.5 * self.beta**2) / math.sqrt(2.0 * math.pi) / self.pf))
 

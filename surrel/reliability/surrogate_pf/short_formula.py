@@ -6,15 +6,16 @@ normal. Each part gets sums of power laws, and their min or max is judged on an 
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial, reduce
-from itertools import product
+from itertools import product, starmap
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from surrel._util.arrays import Floats, Ints
 from surrel.formula.parser import MAX_LENGTH, Formula
 from surrel.formula.reductions import restored
-from surrel.laws.front import LONGEST, chosen_of, front_of, is_short
+from surrel.laws.front import LONGEST, chosen_of, cost_of, front_of, is_short
 from surrel.laws.least_squares import Rows
 from surrel.laws.power_sum import PowerSum
 from surrel.laws.refitted import refitted
@@ -23,7 +24,11 @@ from surrel.models.system import COLLAPSE_MODE
 from surrel.reliability.core.approximations import values_at
 from surrel.reliability.core.task import ShortFormulas, Task
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
-from surrel.reliability.surrogate_pf.training_runs import governing_elements, smooth_part
+from surrel.reliability.surrogate_pf.training_runs import (
+    g_by_elements,
+    governing_elements,
+    smooth_part,
+)
 from surrel.sampling.gradients import normals_at
 from surrel.sampling.importance import resample
 from surrel.surrogates.collapse import WithCollapse
@@ -33,20 +38,25 @@ _SAMPLE, _POINTS, _MOST_VARIABLES_FOR_NORMALS = 16_384, 500, 40
 _MOST_PARTS, _LEAST_POINTS = 5, 15
 # A mode or an element gets a formula if it governs this share of the limit state.
 _LEAST_SHARE = 0.005
-# An error below this share of the failures' usual depth changes Pf by about a percent.
-_FLOOR = 0.01
-# No more parts are tried below this error. Normals are alike if their mean is this long.
-_GOOD_ENOUGH, _ALIKE = 0.06, 0.97
+# These are shares of the failures' usual depth. An error below the first changes Pf by about a
+# percent. Two surrogates agree within the second, and points are close within the third.
+_FLOOR, _AGREES, _CLOSE = 0.01, 0.03, 2.0
+# Behind a plane, that depth is twice the strip about the limit state. Beyond this, g has a pole.
+_POLE = 2.6
+# A short full formula is kept below this error. No more parts are tried below this cost, which
+# counts length too, or once the normals are alike: their mean is this long, and few lie far off.
+_GOOD_ENOUGH, _CHEAP_ENOUGH, _ALIKE = 0.06, 0.09, 0.97
 # A parallel system is tried only if no series system has less error than this.
 _SERIES = 0.15
 _PRICES = (5e-4, 5e-4, 5e-4, 2e-3, 6e-3, 2e-2)
 
 
 class _Part(NamedTuple):
-    """Points of the sample near the limit state, and how much each counts."""
+    """Points of the sample near the limit state, how much each counts, and the values to fit."""
 
     points: Ints
     say: Floats
+    g: Floats
 
 
 class _Candidate(NamedTuple):
@@ -74,16 +84,16 @@ def short_formulas(
         _ = distiller.whole_laws
     if not (formula := written()):
         return ShortFormulas()
-    for text in (*distiller.hand_formulas(), formula):
+    for text in (*(hands := distiller.hand_formulas()), formula):
         errors = distiller.error_of(text) | errors
     if not (is_short(formula) and errors.get(formula, 1.0) < _GOOD_ENOUGH):
         errors |= distiller.joined([distiller.whole_laws])
         for groups in distiller.partitions():
-            if errors and chosen_of(front_of(errors))["error"] < _GOOD_ENOUGH:
+            if min(starmap(cost_of, errors.items()), default=1.0) < _CHEAP_ENOUGH:
                 break
             longest = 3 * LONGEST // (2 * len(groups))
             errors |= distiller.joined([distiller.laws(part, longest) for part in groups])
-    front = front_of(errors) if errors else ()
+    front = front_of(errors, hands) if errors else ()
     chosen = chosen_of(front)
     return ShortFormulas(chosen.get("formula"), chosen.get("error"), front, by_mode)
 
@@ -98,17 +108,16 @@ class _Distiller:
         self._g = g = estimate.fitted.mean_prediction(self._x)
         self._fails = (g <= 0.0) * 1.0
         self._pf = float(self._weights @ self._fails) or estimate.pf
-        # Points count as they do in the disagreement: by probability, close to the limit state.
-        self._closeness = 1.0 / (1.0 + np.minimum(np.abs(g) / estimate.depth, 1e9) ** 2)
-        self._is_close = np.abs(g) < 2.0 * estimate.depth
-        self._chances = self._weights**0.8 * self._closeness * self._is_close + 1e-300
-        self._whole = self._part(self._chances)
+        self._straight, self._depth = _straightening(estimate)
+        self._depths = np.abs(self._straight(g)) / self._depth
+        self._is_close, self._whole = self._depths < _CLOSE, self._part(self._depths)
         near = self._whole.points
         self._u, used = u[near], np.union1d(np.flatnonzero(self._is_close), near)
         self._labels, self._units = np.empty(_SAMPLE, object), np.ones(_SAMPLE)
         self._labels[used], self._units[used] = self._governing(self._x[used])
         kept = most_relevant(self._x[near], g[near])
         self._names, self._columns = [inputs.names[j] for j in kept], self._x[:, kept]
+        self._nominal = inputs.to_physical(np.zeros((1, inputs.dimension)))[0, kept]
         self._may_be_negative = inputs.box(max(4.0, estimate.beta + 1.0))[0, kept] <= 0.0
         self._signed = np.prod(np.sign(inputs.box(2.0)), axis=0)[kept] <= 0.0
         # A saved surrogate knows a field only by its coefficients, so no formula may name one.
@@ -116,13 +125,20 @@ class _Distiller:
         for hand in self._hands:  # each is one more input, to be corrected
             if np.isfinite((values := values_at(hand, inputs, self._x))[near]).all():
                 self._names.append(f"({hand.text})")
+                self._nominal = np.r_[self._nominal, 1.0]
                 self._columns = np.column_stack([self._columns, values])
                 self._may_be_negative = np.r_[self._may_be_negative, not values.min() > 0.0]
                 self._signed = np.r_[self._signed, self._may_be_negative[-1]]
 
-    def _part(self, chances: Floats) -> _Part:
-        points, counts = np.unique(resample(chances, _POINTS, self._rng), return_counts=True)
-        return _Part(points, np.sqrt(counts * self._closeness[points]))
+    def _chances(self, depths: Floats) -> Floats:
+        """Points count as they do in the disagreement: by probability, close to the limit state."""
+        return self._weights**0.8 * _closeness(depths) * (depths < _CLOSE) + 1e-300
+
+    def _part(self, depths: Floats) -> _Part:
+        """`depths` holds each point's |g| over that of the usual failure."""
+        drawn = resample(self._chances(depths), _POINTS, self._rng)
+        points, counts = np.unique(drawn, return_counts=True)
+        return _Part(points, np.sqrt(counts * _closeness(depths[points])), self._g[points])
 
     def _governing(self, x: Floats) -> tuple[list[str], Floats]:
         """The name of the mode or element that governs at each point, and its scale in g."""
@@ -151,12 +167,25 @@ class _Distiller:
         names, index = np.unique(self._labels[close], return_inverse=True)
         if len(names) == 1:
             return {str(names[0]): self._whole}
-        shares, parts = np.bincount(index, self._chances[close]), {}
+        shares, parts = np.bincount(index, self._chances(self._depths)[close]), {}
         for m in np.argsort(-shares, kind="stable")[:_MOST_PARTS]:
             if shares[m] >= _LEAST_SHARE * shares.sum():
-                own = self._is_close & (self._labels == names[m])
-                parts[str(names[m])] = self._part(self._chances * own)
+                part = self._part(np.where(self._labels == names[m], self._depths, np.inf))
+                parts[str(names[m])] = self._unblended(part) if "[" in names[m] else part
         return parts
+
+    def _unblended(self, part: _Part) -> _Part:
+        """A surrogate of the worst element can lend one element the inputs of another.
+
+        If it agrees with the element's own, it is kept, since it may be exact.
+        """
+        smooth = smooth_part(self._estimate.fitted)
+        assert isinstance(smooth, Combined)
+        own = g_by_elements(smooth, self._x[part.points])
+        agrees = (
+            np.mean(np.abs(self._straight(own) - self._straight(part.g))) < _AGREES * self._depth
+        )
+        return part if agrees else part._replace(g=own)
 
     @cached_property
     def whole_laws(self) -> list[_Candidate]:
@@ -170,7 +199,7 @@ class _Distiller:
         centres, index = normals.mean(axis=0)[None], np.zeros(len(normals), int)
         while len(centres) < _MOST_PARTS - 1:
             gaps = np.sum((normals - centres[index]) ** 2, axis=1)
-            if gaps.mean() < 1.0 - _ALIKE**2:
+            if gaps.mean() < 1.0 - _ALIKE**2 and np.sum(gaps > 1.0) < _LEAST_POINTS:
                 return
             seeds = normals[resample(gaps, 24, self._rng)]
             savings = np.maximum(gaps - np.sum((normals - seeds[:, None]) ** 2, axis=2), 0.0)
@@ -179,26 +208,25 @@ class _Distiller:
                 index = np.sum((normals - centres[:, None]) ** 2, axis=2).argmin(axis=0)
                 members = np.eye(len(centres))[index]
                 centres = members.T @ normals / np.maximum(members.sum(axis=0), 1.0)[:, None]
-            points, say = self._whole
-            yield [_Part(points[index == k], say[index == k]) for k in range(len(centres))]
+            yield [_Part(*(each[index == k] for each in self._whole)) for k in range(len(centres))]
 
     def laws(self, part: _Part, longest: int) -> list[_Candidate]:
-        points, say = part
+        points, say, g = part
         if len(points) < _LEAST_POINTS:
             return []
         # The surrogate divides each mode by a scale, and the formula has the main mode's units.
         unit, x = float(np.median(self._units[points])), self._columns[points]
-        rows = Rows(x, unit * self._g[points], say, self._may_be_negative, self._signed)
-        depth = unit * self._estimate.depth
+        rows = Rows(x, unit * self._straight(g), say, self._may_be_negative, self._signed)
+        depth = unit * self._depth
         floor = float(say @ say) * (_FLOOR * depth) ** 2
 
         def candidate(law: PowerSum) -> _Candidate:
             values = law.predict(self._columns)
-            miss = np.average(np.abs(values[points] - rows.y), weights=say**2)
-            return _Candidate(law.text(self._names), _failing(values), float(miss / depth))
+            miss = float(np.average(np.abs(values[points] - rows.y), weights=say**2))
+            return _Candidate(law.text(self._names), _failing(values), miss / depth)
 
         # A plane may fit its own part less well than other laws, but it holds far beyond it.
-        laws = [main_plane(rows, floor), *search(rows, self._names, longest, floor)]
+        laws = [main_plane(rows, floor), *search(rows, self._names, longest, floor, self._nominal)]
         return [candidate(law) for law in laws if law.powers.any()]
 
     def _error(self, fails: Floats) -> float:
@@ -222,9 +250,10 @@ class _Distiller:
             or len(text := " ".join(hand.text.split())) > LONGEST
         ):
             return []
-        points, say = self._whole
-        values_of = partial(self._values, self._x[points])
-        return refitted(text, values_of, self._units[points] * self._g[points], say)
+        # It may share a pole of g, whose flank then places its numbers.
+        points, say, g = self._part(np.abs(self._g) / self._estimate.depth)
+        x = self._x[points]
+        return refitted(text, partial(self._values, x), self._governing(x)[1] * g, say)
 
     def joined(self, parts: Sequence[Sequence[_Candidate]]) -> dict[str, float]:
         """The errors of series and parallel systems of the parts, with one law or none of each.
@@ -252,6 +281,25 @@ class _Distiller:
             if min(errors.values(), default=0.0) < _SERIES:
                 break
         return errors
+
+
+def _closeness(depths: Floats) -> Floats:
+    return 1.0 / (1.0 + np.minimum(depths, 1e9) ** 2)
+
+
+def _straightening(estimate: SurrogateEstimate) -> tuple[Callable[[Floats], Floats], float]:
+    """The scale on which g is fitted, and the failures' usual depth on it.
+
+    Only the sign of g counts, and a pole would take up most of a law's terms. So beside one,
+    each value of g is replaced by how far its own reliability index lies from beta.
+    """
+    if estimate.pf > 0.5 or estimate.depth < _POLE * estimate.strip:
+        return (lambda g: g), estimate.depth
+    levels, index = np.unique(estimate.values[0], return_inverse=True)
+    indices = ndtri(np.clip(np.cumsum(np.bincount(index, estimate.weights)), 1e-30, 0.999))
+    indices -= np.interp(0.0, levels, indices)
+    depth = -estimate.beta - float(ndtri(0.5 * estimate.pf))
+    return (lambda g: np.interp(g, levels, indices)), depth
 
 
 def _worth_its_length(laws: Sequence[_Candidate]) -> str:

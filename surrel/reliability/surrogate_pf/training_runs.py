@@ -1,6 +1,6 @@
 """The true runs that a surrogate method has paid for."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from copy import copy
 from functools import cached_property
 from typing import Any
@@ -210,16 +210,23 @@ def smooth_part(fitted: Fitted) -> Fitted:
 
 def governing_elements(smooth: Combined, x: Floats) -> dict[str, Ints]:
     """For each response that is the min or max of an array, the element that gives it."""
+    return {name: part.governing(x[:, columns]) for name, part, columns in _by_element(smooth)}
+
+
+def g_by_elements(smooth: Combined, x: Floats) -> Floats:
+    """With each array's min or max from its elements' own surrogates alone."""
+    responses = dict(zip(smooth.balanced.system.responses, smooth.responses(x), strict=True))
+    for name, part, columns in _by_element(smooth):
+        responses[name] = part.mean_prediction(x[:, columns])
+    return smooth.balanced.g(x, np.array([*responses.values()]))
+
+
+def _by_element(smooth: Combined) -> Iterator[tuple[str, ByElement, Ints | slice]]:
     system = smooth.balanced.system
-    return {
-        name: part.governing(x[:, columns])
-        for name, (stack, columns) in zip(
-            system.responses, map(unrestricted, smooth.parts), strict=True
-        )
-        if isinstance(stack, Stacked) and name in system.array_names
-        for part in stack.parts
-        if isinstance(part, ByElement)
-    }
+    for name, response in zip(system.responses, smooth.parts, strict=True):
+        stack, columns = unrestricted(response)
+        if isinstance(stack, Stacked) and name in system.array_names:
+            yield from ((name, p, columns) for p in stack.parts if isinstance(p, ByElement))
 
 
 def modes_in_one_number(fitted: Fitted) -> int:
