@@ -77,6 +77,7 @@ def export_surrogate(
     wanted = [choice("format", f, SUFFIXES) for f in formats.split(",")] if formats else SUFFIXES
     if not name or Path(name).name != name:
         raise InputError("name must be a file's name without its folder. Give that as --out.")
+    path = results_folder(path, None) if path.suffix.lower() == ".toml" else path
     surrogate = with_formula(load_surrogate(path), formula)
     folder = prepare_folder(out or (path if path.is_dir() else path.parent))
     for language in wanted:

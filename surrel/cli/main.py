@@ -177,7 +177,7 @@ def sweep(
 def export(
     _: Given,
     surrogate: Annotated[
-        Path, typer.Argument(metavar="SURROGATE", help="A surrogate.json, or its folder.")
+        Path, typer.Argument(metavar="SURROGATE", help="A surrogate.json, its folder or study.")
     ],
     to: Annotated[
         str | None, option("A,B,...", "python, c, matlab, latex, xlsx or cell. The default is all.")

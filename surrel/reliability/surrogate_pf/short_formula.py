@@ -117,7 +117,8 @@ class _Distiller:
         self._labels[used], self._units[used] = self._governing(self._x[used])
         kept = most_relevant(self._x[near], g[near])
         self._names, self._columns = [inputs.names[j] for j in kept], self._x[:, kept]
-        self._nominal = inputs.to_physical(np.zeros((1, inputs.dimension)))[0, kept]
+        marginals = (inputs.marginals[j] for j in kept)
+        self._nominal = np.array([m.mean if np.isfinite(m.mean) else m.median for m in marginals])
         self._may_be_negative = inputs.box(max(4.0, estimate.beta + 1.0))[0, kept] <= 0.0
         self._signed = np.prod(np.sign(inputs.box(2.0)), axis=0)[kept] <= 0.0
         # A saved surrogate knows a field only by its coefficients, so no formula may name one.
