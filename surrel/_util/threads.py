@@ -3,8 +3,9 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, cached_property
 from itertools import zip_longest
+from operator import call
 from threading import current_thread
 from typing import Generic, TypeVar
 
@@ -68,6 +69,10 @@ class Ahead(Generic[Item, Outcome]):
         nested = current_thread().name.startswith(SPARE)
         self._begun = [_spare(threads - 1, nested).submit(job, i) for i in items if threads > 1]
 
+    @property
+    def is_under_way(self) -> bool:
+        return not all(begun.done() for begun in self._begun)
+
     def outcomes(self, meanwhile: Callable[[], object] = lambda: None) -> list[Outcome]:
         """After `meanwhile`, the caller does the jobs that no thread has reached, from the last."""
         try:
@@ -82,6 +87,22 @@ class Ahead(Generic[Item, Outcome]):
         finally:
             for begun in self._begun:  # after an error or Ctrl-C
                 begun.cancel()
+
+
+class Promise(Generic[Outcome]):
+    """One job that is begun ahead."""
+
+    def __init__(self, job: Callable[[], Outcome], threads: int) -> None:
+        self._ahead = Ahead[Callable[[], Outcome], Outcome](call, [job], threads)
+
+    @property
+    def is_under_way(self) -> bool:
+        """On another thread, so that the caller would only wait for it."""
+        return self._ahead.is_under_way
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        return self._ahead.outcomes()[0]
 
 
 @cache

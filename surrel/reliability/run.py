@@ -2,17 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cache
 from importlib import import_module
 from itertools import compress
-from operator import call
 
 import numpy as np
 from scipy.special import ndtri
 
 from surrel._util.arrays import Floats
 from surrel._util.carrier import carrying
-from surrel._util.threads import Ahead, checked_threads
+from surrel._util.threads import Promise, checked_threads
 from surrel.errors import InputError, ModelError
 from surrel.evaluation.dispatcher import Dispatcher, key_of
 from surrel.evaluation.evaluator import HOPELESS_RUNS, BudgetSpent, Evaluator, source_of
@@ -201,10 +199,9 @@ class Analysis:
             trusted = step.interval or (step.pf, step.pf)
         latest = self.latest or StepResult(math.nan, math.nan, math.nan)
         # The search for the formula is compiled, so it leaves the interpreter to the others.
-        searched = Ahead(call, [latest.formula], self._threads)
-        written = cache(lambda: searched.outcomes()[0])
+        written = Promise(latest.formula, self._threads)
         points, sensitivities = latest.design_points(), latest.sensitivities()
-        short, formula = latest.shortened(written), written()
+        short, formula = latest.shortened(written), written.outcome
         result = Result(
             pf=step.pf,
             beta=beta if math.isfinite(beta) else None,

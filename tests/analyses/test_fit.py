@@ -1,6 +1,7 @@
 """A formula and a Pf from runs that exist already, and such runs as the start of an analysis."""
 
 import json
+import shutil
 import subprocess
 import sys
 
@@ -141,6 +142,8 @@ def test_from_a_spreadsheet_to_a_sweep_and_exports_on_the_command_line(tmp_path)
     assert near["pf"] == pytest.approx(true_pf(30), rel=0.02)
     assert (tmp_path / "study_results/sweep.png").exists()
     assert command("export", "runs_fit").stdout.count("Wrote") == 6
+    shutil.copy(tmp_path / "runs_fit/surrogate.json", tmp_path / "study_results")
+    assert "study_results" in command("export", "study.toml", "--to", "c").stdout
     done = command("fit", "runs.csv", "--target", "top")
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert "runs.csv: no header has the column 'top'" in done.stderr

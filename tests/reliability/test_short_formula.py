@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import surrel
+from surrel._util.threads import Promise
 from surrel.formula.parser import Formula
 from surrel.laws.exact import textbook_law
 from surrel.laws.refitted import refitted
@@ -83,7 +84,9 @@ def test_a_pole_behind_the_limit_state_does_not_spoil_the_short_formula():
     stated = definition_of(surrel.Problem(variables, "P"))
     exact = SimpleNamespace(mean_prediction=sway, fields=lambda x: np.array([sway(x)] * 2))
     task = SimpleNamespace(**vars(stated), options=SimpleNamespace(seed=0), threads=1)
-    short = short_formulas(task, SurrogateEstimate(exact, stated.inputs, 0), lambda: "1")
+    short = short_formulas(
+        task, SurrogateEstimate(exact, stated.inputs, 0), Promise(lambda: "1", 1)
+    )
     x = stated.inputs.to_physical(np.random.default_rng(0).standard_normal((400_000, 4)))
     g = Formula(short.short_formula, means)(dict(zip(means, x.T, strict=True)))
     assert np.sum((g <= 0) != (sway(x) <= 0)) < 0.08 * np.sum(sway(x) <= 0)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import betaincinv, ndtri, stdtrit
 
 from surrel._util.arrays import Field, Floats
+from surrel._util.threads import Promise
 from surrel.evaluation.evaluator import Evaluator
 from surrel.models.system import Modes, System
 from surrel.reliability.core.approximations import Approximations
@@ -148,8 +149,8 @@ class StepResult:
     collapsed_calls: int = 0  # runs with a value that the method took for a collapse
     learnt: Callable[[], Learning | None] = lambda: None
     estimate: Any = None  # the learning loop's `SurrogateEstimate`
-    # Its argument waits for the formula.
-    shortened: Callable[[Callable[[], str | None]], ShortFormulas] = lambda _: ShortFormulas()
+    # Its argument is the full formula.
+    shortened: Callable[[Promise[str | None]], ShortFormulas] = lambda _: ShortFormulas()
 
     def within(self, tolerance: float) -> bool:
         return self.pf > 0.0 and self.high - self.low <= 2.0 * tolerance * self.pf

@@ -4,18 +4,19 @@ The limit state is cut into parts: by a system's modes and elements, or by the d
 normal. Each part gets sums of power laws, and their min or max is judged on an importance sample.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, partial, reduce
-from itertools import product, starmap
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache, partial, reduce
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from surrel._util.arrays import Floats, Ints
+from surrel._util.threads import Promise
 from surrel.formula.parser import MAX_LENGTH, Formula
 from surrel.formula.reductions import restored
-from surrel.laws.front import LONGEST, chosen_of, cost_of, front_of, is_short
+from surrel.laws.front import LONGEST, chosen_of, front_of, is_short
 from surrel.laws.least_squares import Rows
 from surrel.laws.power_sum import PowerSum
 from surrel.laws.refitted import refitted
@@ -43,9 +44,9 @@ _LEAST_SHARE = 0.005
 _FLOOR, _AGREES, _CLOSE = 0.01, 0.03, 2.0
 # Behind a plane, that depth is twice the strip about the limit state. Beyond this, g has a pole.
 _POLE = 2.6
-# A short full formula is kept below this error. No more parts are tried below this cost, which
-# counts length too, or once the normals are alike: their mean is this long, and few lie far off.
-_GOOD_ENOUGH, _CHEAP_ENOUGH, _ALIKE = 0.06, 0.09, 0.97
+# No more parts are tried below this error, or if the normals are alike: their mean is this long.
+# Normals that lie far from the rest always get a part.
+_GOOD_ENOUGH, _ALIKE = 0.06, 0.97
 # A parallel system is tried only if no series system has less error than this.
 _SERIES = 0.15
 _PRICES = (5e-4, 5e-4, 5e-4, 2e-3, 6e-3, 2e-2)
@@ -66,13 +67,13 @@ class _Candidate(NamedTuple):
 
 
 def short_formulas(
-    task: Task, estimate: SurrogateEstimate, written: Callable[[], str | None]
+    task: Task, estimate: SurrogateEstimate, written: Promise[str | None]
 ) -> ShortFormulas:
-    """`written` waits for the full formula."""
+    """`written` is the full formula."""
     if not (estimate.has_surface and estimate.search.mixture):
-        formula = written()
+        formula = written.outcome
         return ShortFormulas(formula if formula and len(formula) <= LONGEST else None)
-    if task.threads == 1 and not written():
+    if not (written.is_under_way or written.outcome):
         return ShortFormulas()
     distiller, errors, by_mode = _Distiller(task, estimate), dict[str, float](), {}
     modes = distiller.modes()
@@ -80,19 +81,16 @@ def short_formulas(
         parts = {name: distiller.laws(part, LONGEST) for name, part in modes.items()}
         by_mode = {name: _worth_its_length(laws) for name, laws in parts.items() if laws}
         errors |= distiller.joined(list(parts.values()))
-    if task.threads > 1:  # these are seldom spared, and cost nothing while the formula is sought
-        _ = distiller.whole_laws
-    if not (formula := written()):
-        return ShortFormulas()
-    for text in (*(hands := distiller.hand_formulas()), formula):
+    for text in (hands := distiller.hand_formulas()):
         errors = distiller.error_of(text) | errors
-    if not (is_short(formula) and errors.get(formula, 1.0) < _GOOD_ENOUGH):
-        errors |= distiller.joined([distiller.whole_laws])
-        for groups in distiller.partitions():
-            if min(starmap(cost_of, errors.items()), default=1.0) < _CHEAP_ENOUGH:
-                break
-            longest = 3 * LONGEST // (2 * len(groups))
-            errors |= distiller.joined([distiller.laws(part, longest) for part in groups])
+    searched = cache(partial(distiller.searched, errors))
+    if written.is_under_way:  # they are seldom spared, and cost nothing meanwhile
+        searched()
+    if not (formula := written.outcome):
+        return ShortFormulas()
+    full = distiller.error_of(formula)
+    suffices = is_short(formula) and full.get(formula, 1.0) < _GOOD_ENOUGH
+    errors = full | (errors if suffices else searched())
     front = front_of(errors, hands) if errors else ()
     chosen = chosen_of(front)
     return ShortFormulas(chosen.get("formula"), chosen.get("error"), front, by_mode)
@@ -188,19 +186,24 @@ class _Distiller:
         )
         return part if agrees else part._replace(g=own)
 
-    @cached_property
-    def whole_laws(self) -> list[_Candidate]:
-        return self.laws(self._whole, LONGEST)
+    def searched(self, known: dict[str, float]) -> dict[str, float]:
+        """The `known` errors, and those of laws for the whole limit state and for its clusters."""
+        errors = known | self.joined([self.laws(self._whole, LONGEST)])
+        for groups in self._partitions(errors):
+            longest = 3 * LONGEST // (2 * len(groups))
+            errors.update(self.joined([self.laws(part, longest) for part in groups]))
+        return errors
 
-    def partitions(self) -> Iterator[list[_Part]]:
-        """The points in ever more clusters of their normals, by k-means."""
+    def _partitions(self, errors: Mapping[str, float]) -> Iterator[list[_Part]]:
+        """The points in ever more clusters of their normals, by k-means. `errors` may grow."""
         if self._u.shape[1] > _MOST_VARIABLES_FOR_NORMALS:
             return
         normals = normals_at(self._estimate.g, self._u)
         centres, index = normals.mean(axis=0)[None], np.zeros(len(normals), int)
         while len(centres) < _MOST_PARTS - 1:
             gaps = np.sum((normals - centres[index]) ** 2, axis=1)
-            if gaps.mean() < 1.0 - _ALIKE**2 and np.sum(gaps > 1.0) < _LEAST_POINTS:
+            is_good = min(errors.values(), default=1.0) < _GOOD_ENOUGH
+            if np.sum(gaps > 1.0) < _LEAST_POINTS and (is_good or gaps.mean() < 1.0 - _ALIKE**2):
                 return
             seeds = normals[resample(gaps, 24, self._rng)]
             savings = np.maximum(gaps - np.sum((normals - seeds[:, None]) ** 2, axis=2), 0.0)
