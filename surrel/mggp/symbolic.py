@@ -18,6 +18,7 @@ from surrel.mggp.model import Model
 
 _NAMES = {op: name for name, op in n.FUNCTIONS.items()}
 _EXPONENTS = {n.SQUARE: 2.0, n.CUBE: 3.0, n.INV: -1.0, n.SQRT: 0.5}
+_PARITY = {n.SIN: -1.0, n.TAN: -1.0, n.TANH: -1.0, n.COS: 1.0}
 _OPPOSITE = {"min": "max", "max": "min"}
 _MOST_EXPANDED_TERMS = 40
 _MOST_OFFSETS_TRIED = 30
@@ -87,6 +88,8 @@ def _unary(op: int, c: float, a: Sum) -> Sum:
     factor, rest = _split_factor(a)
     if op == n.ABS:
         return scale(call("abs", rest), abs(factor))
+    if factor < 0.0 and op in _PARITY:
+        return scale(call(_NAMES[op], scale(a, -1.0)), _PARITY[op])
     if op != n.POWER and op not in _EXPONENTS:
         return call(_NAMES[op], a)
     exponent = _EXPONENTS.get(op, c)

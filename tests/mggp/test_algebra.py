@@ -6,6 +6,9 @@ import pytest
 from surrel.formula.parser import Formula
 from surrel.mggp import algebra
 from surrel.mggp.algebra import add, call, expand, multiply, number, power, scale, symbol
+from surrel.mggp.genes import nodes as n
+from surrel.mggp.model import Model
+from surrel.mggp.symbolic import exact_text
 
 X, Y, ONE = symbol("x"), symbol("y"), number(1)
 SUM = add(X, scale(Y, -2))
@@ -41,3 +44,13 @@ def test_only_polynomials_count_as_expandable():
 def test_a_denominator_that_was_dropped_gives_no_finite_value():
     written = algebra.text(multiply(X, power(number(0), -1)), 6)
     assert not np.isfinite(Formula(written, ["x"])({"x": np.ones(2)})).any()
+
+
+@pytest.mark.parametrize(
+    ("op", "written"),
+    [(n.SIN, "-sin(2*x)"), (n.TAN, "-tan(2*x)"), (n.TANH, "-tanh(2*x)"), (n.COS, "cos(2*x)")],
+)
+def test_a_sign_is_taken_out_of_an_odd_or_even_function(op, written):
+    tree = np.array([[(n.VAR, 0, 1, 0.0), (n.SCALE, 0, 2, -2.0), (op, 0, 3, 0.0)]], n.NODE)
+    model = Model(tree, np.array([3]), np.ones(1), 0.0, np.array([[0.0, 1.0]] * 2), 0.0, 0.0)
+    assert exact_text(model, ["x"]) == written
