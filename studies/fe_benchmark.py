@@ -33,7 +33,7 @@ TARGET_GAP = 0.4  # the target beta is this far above the truth for odd seeds, a
 SETTINGS = ("form", "method", "until", "approximation")
 HEADER = (
     "Problem", "Runs", "Calls", "Converged", "Covered", "Error", "Worst", "Wrong verdicts", "Own s",
-    "Ratio of calls",
+    "Short formula", "Ratio of calls",
 )  # fmt: skip
 
 Entry = dict[str, Any]
@@ -107,7 +107,8 @@ def analyse(name: str, seed: int, settings: Entry) -> Entry:
         raise KeyboardInterrupt
     kept = ("pf", "interval", "calls", "failed_calls", "converged", "status", "verdict")
     seconds = round(time.process_time() - start - model_seconds, 2)
-    return {key: getattr(result, key) for key in kept} | {"seconds": seconds}
+    short = getattr(result, "short_formula_error", None)
+    return {key: getattr(result, key) for key in kept} | {"seconds": seconds, "short": short}
 
 
 def logged(log: Path, settings: Entry | None = None) -> Runs:
@@ -165,6 +166,7 @@ def cells(runs: Runs, other: Runs) -> list[object]:
     with_verdict = [run for run in sure if run["verdict"]]
     wrong = sum(run["verdict"] == ("pass" if run["seed"] % 2 else "fail") for run in with_verdict)
     logs = [np.log(run["calls"] / other[job]["calls"]) for job, run in runs.items() if job in other]
+    short = [run["short"] for run in runs.values() if run.get("short") is not None]
     calls, typical, seconds = np.median(
         [(run["calls"], error(run), run["seconds"]) for run in runs.values()], axis=0
     )
@@ -177,6 +179,7 @@ def cells(runs: Runs, other: Runs) -> list[object]:
         f"{max(map(error, sure)):.1%}" if sure else "",
         f"{wrong}/{len(with_verdict)}" if with_verdict else "",
         f"{seconds:.0f}",
+        f"{np.median(short):.0%}" if short else "",
         f"{np.exp(np.mean(logs)):.2f} of {len(logs)} pairs" if logs else "",
     ]
 

@@ -5,8 +5,7 @@ normal. Each part gets sums of power laws, and their min or max is judged on an 
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache, partial, reduce
-from itertools import product
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +20,7 @@ from surrel.laws.least_squares import Rows
 from surrel.laws.power_sum import PowerSum
 from surrel.laws.refitted import refitted
 from surrel.laws.search import main_plane, most_relevant, search
+from surrel.laws.systems import Candidate, failing, joined
 from surrel.models.system import COLLAPSE_MODE
 from surrel.reliability.core.approximations import values_at
 from surrel.reliability.core.task import ShortFormulas, Task
@@ -47,9 +47,6 @@ _POLE = 2.6
 # No more parts are tried below this error, or if the normals are alike: their mean is this long.
 # Normals that lie far from the rest always get a part.
 _GOOD_ENOUGH, _ALIKE = 0.06, 0.97
-# A parallel system is tried only if no series system has less error than this.
-_SERIES = 0.15
-_PRICES = (5e-4, 5e-4, 5e-4, 2e-3, 6e-3, 2e-2)
 
 
 class _Part(NamedTuple):
@@ -58,12 +55,6 @@ class _Part(NamedTuple):
     points: Ints
     say: Floats
     g: Floats
-
-
-class _Candidate(NamedTuple):
-    text: str
-    fails: Floats  # 1 or 0 at each point of the sample, and NaN where it is undefined
-    error: float  # on its own part of the limit state, as a share of that part's Pf
 
 
 def short_formulas(
@@ -214,7 +205,7 @@ class _Distiller:
                 centres = members.T @ normals / np.maximum(members.sum(axis=0), 1.0)[:, None]
             yield [_Part(*(each[index == k] for each in self._whole)) for k in range(len(centres))]
 
-    def laws(self, part: _Part, longest: int) -> list[_Candidate]:
+    def laws(self, part: _Part, longest: int) -> list[Candidate]:
         points, say, g = part
         if len(points) < _LEAST_POINTS:
             return []
@@ -224,10 +215,10 @@ class _Distiller:
         depth = unit * self._depth
         floor = float(say @ say) * (_FLOOR * depth) ** 2
 
-        def candidate(law: PowerSum) -> _Candidate:
+        def candidate(law: PowerSum) -> Candidate:
             values = law.predict(self._columns)
             miss = float(np.average(np.abs(values[points] - rows.y), weights=say**2))
-            return _Candidate(law.text(self._names), _failing(values), miss / depth)
+            return Candidate(law.text(self._names), failing(values), miss / depth)
 
         # A plane may fit its own part less well than other laws, but it holds far beyond it.
         laws = [main_plane(rows, floor), *search(rows, self._names, longest, floor, self._nominal)]
@@ -239,7 +230,7 @@ class _Distiller:
     def error_of(self, formula: str) -> dict[str, float]:
         if len(formula) > MAX_LENGTH:
             return {}
-        return {formula: self._error(_failing(self._values(self._x, formula)))}
+        return {formula: self._error(failing(self._values(self._x, formula)))}
 
     def _values(self, x: Floats, formula: str) -> Floats:
         inputs = self._task.inputs
@@ -259,32 +250,8 @@ class _Distiller:
         x = self._x[points]
         return refitted(text, partial(self._values, x), self._governing(x)[1] * g, say)
 
-    def joined(self, parts: Sequence[Sequence[_Candidate]]) -> dict[str, float]:
-        """The errors of series and parallel systems of the parts, with one law or none of each.
-
-        A descent changes one part at a time, for each of several prices of a character.
-        """
-        if len(parts) == 1:
-            return {law.text: self._error(law.fails) for law in parts[0]}
-        errors: dict[str, float] = {}
-
-        def cost(name: str, laws: Sequence[_Candidate | None], price: float) -> float:
-            if not (used := [law for law in laws if law]):
-                return np.inf
-            text = f"{name}({', '.join(law.text for law in used)})" if used[1:] else used[0].text
-            if text not in errors:
-                join = np.maximum if name == "min" else np.minimum
-                errors[text] = self._error(reduce(join, (law.fails for law in used)))
-            return errors[text] + price * len(text) + 0.01 * max(len(text) - LONGEST, 0)
-
-        for name in ("min", "max"):
-            taken = [laws[-1] if laws and name == "max" else None for laws in parts]
-            for price, (p, laws) in product(_PRICES, enumerate(parts)):
-                trials = ([*taken[:p], law, *taken[p + 1 :]] for law in (*laws, None))
-                taken = min(trials, key=partial(cost, name, price=price))
-            if min(errors.values(), default=0.0) < _SERIES:
-                break
-        return errors
+    def joined(self, parts: Sequence[Sequence[Candidate]]) -> dict[str, float]:
+        return joined(parts, self._error)
 
 
 def _closeness(depths: Floats) -> Floats:
@@ -300,15 +267,11 @@ def _straightening(estimate: SurrogateEstimate) -> tuple[Callable[[Floats], Floa
     if estimate.pf > 0.5 or estimate.depth < _POLE * estimate.strip:
         return (lambda g: g), estimate.depth
     levels, index = np.unique(estimate.values[0], return_inverse=True)
-    indices = ndtri(np.clip(np.cumsum(np.bincount(index, estimate.weights)), 1e-30, 0.999))
-    indices -= np.interp(0.0, levels, indices)
+    masses = np.bincount(index, estimate.weights)
+    indices = estimate.beta + ndtri(np.clip(np.cumsum(masses) - 0.5 * masses, 1e-30, 0.999))
     depth = -estimate.beta - float(ndtri(0.5 * estimate.pf))
     return (lambda g: np.interp(g, levels, indices)), depth
 
 
-def _worth_its_length(laws: Sequence[_Candidate]) -> str:
+def _worth_its_length(laws: Sequence[Candidate]) -> str:
     return chosen_of(front_of({law.text: law.error for law in laws}))["formula"]
-
-
-def _failing(values: Floats) -> Floats:
-    return np.where(np.isnan(values), np.nan, values <= 0.0).astype(np.float32)
