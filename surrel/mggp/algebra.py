@@ -10,6 +10,7 @@ from functools import reduce
 from typing import NamedTuple
 
 SYMBOL, BRACKET, CALL = range(3)
+_MOST_DECADES = 50.0
 
 
 class Base(NamedTuple):
@@ -71,9 +72,15 @@ def power(a: Sum, exponent: float) -> Sum:
     """A fractional power is not taken into a product, whose factors may be negative."""
     product, c = _as_term(a)
     lone = len(product) == 1 and (product[0][1] == 1.0 or product[0][1] % 1.0 != 0.0)
-    if exponent % 1.0 == 0.0 or (c > 0.0 and (lone or not product)):
+    fits = not product or stays_in_range(c, exponent)
+    if fits and (exponent % 1.0 == 0.0 or (c > 0.0 and (lone or not product))):
         return _term(((base, own * exponent) for base, own in product), c**exponent)
     return _raised(Base(BRACKET, "", (a,)), exponent)
+
+
+def stays_in_range(factor: float, exponent: float) -> bool:
+    """Whether a factor may be taken out of a power. Otherwise either part could overflow."""
+    return abs(exponent * math.log10(abs(factor) or 1.0)) < _MOST_DECADES
 
 
 def _raised(base: Base, exponent: float) -> Sum:

@@ -93,6 +93,8 @@ def _unary(op: int, c: float, a: Sum) -> Sum:
     if op != n.POWER and op not in _EXPONENTS:
         return call(_NAMES[op], a)
     exponent = _EXPONENTS.get(op, c)
+    if not algebra.stays_in_range(factor, exponent):
+        return power(a, exponent)
     if op in (n.SQRT, n.POWER) and factor < 0.0:
         factor, rest = -factor, scale(rest, -1.0)
     return scale(power(rest, exponent), factor**exponent)

@@ -8,7 +8,7 @@ from surrel.mggp import algebra
 from surrel.mggp.algebra import add, call, expand, multiply, number, power, scale, symbol
 from surrel.mggp.genes import nodes as n
 from surrel.mggp.model import Model
-from surrel.mggp.symbolic import exact_text
+from surrel.mggp.symbolic import exact_text, formula_text
 
 X, Y, ONE = symbol("x"), symbol("y"), number(1)
 SUM = add(X, scale(Y, -2))
@@ -54,3 +54,16 @@ def test_a_sign_is_taken_out_of_an_odd_or_even_function(op, written):
     tree = np.array([[(n.VAR, 0, 1, 0.0), (n.SCALE, 0, 2, -2.0), (op, 0, 3, 0.0)]], n.NODE)
     model = Model(tree, np.array([3]), np.ones(1), 0.0, np.array([[0.0, 1.0]] * 2), 0.0, 0.0)
     assert exact_text(model, ["x"]) == written
+
+
+@pytest.mark.parametrize("unit", [1e-9, -1e-9, 2e11, 1e-200])
+@pytest.mark.parametrize(
+    "powers",
+    [[(n.POWER, 45.5)], [(n.POWER, -45.5)], [(n.CUBE, 0.0)] * 4, [(n.POWER, 8.5), (n.POWER, 6.5)]],
+)
+def test_a_high_power_of_a_small_or_large_input_is_written_without_overflow(unit, powers):
+    nodes = [(n.VAR, 0, 1, 0.0), *((op, 0, 2 + i, c) for i, (op, c) in enumerate(powers))]
+    scaling, x = np.array([[0.0, unit]] * 2), unit * np.linspace(0.98, 1.02, 5)[:, None]
+    model = Model(np.array([nodes], n.NODE), np.array([len(nodes)]), np.ones(1), 0.0, scaling, 0, 0)
+    for text in (exact_text(model, ["x"]), formula_text(model, ["x"], x, 1e-6)):
+        assert Formula(text, ["x"])({"x": x[:, 0]}) == pytest.approx(model.predict(x), abs=1e-6)
