@@ -44,7 +44,6 @@ VARIANTS: dict[str, tuple[dict[str, Any], str]] = {
     "Boundary runs": (without_runs("BOUNDARY"), "ponding dome"),
     "Disagreement runs": (without_runs("DISAGREEMENT"), "sway_column four_branch pile"),
     "Last disagreement runs": ({"last_disagreements": 0}, "truss_stress braced_bay four_branch"),
-    "Early checks": ({"near_end": 0.0}, "dome steel_frame tower"),
     "The second settled step": ({"settled_steps": 1}, "pile frame ten_bar"),
     "The limit on one member's dissent": ({"most_dissent": np.inf}, "machine_floor:box"),
     "Adaptation of the chains": ({"adapt_chains": False}, "frame four_branch"),

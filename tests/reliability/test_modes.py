@@ -20,7 +20,7 @@ from surrel.reliability.active_learning.minor_modes import (
     unloaded_point,
 )
 from surrel.reliability.active_learning.modes import TouchedModes, towards_failure
-from surrel.reliability.active_learning.planner import Leads, Planned, Planner, Purpose
+from surrel.reliability.active_learning.planner import Leads, Planner, Purpose
 from surrel.reliability.core.loop_settings import LoopSettings
 from surrel.reliability.core.options import checked_options
 from surrel.reliability.core.problem import definition_of
@@ -197,33 +197,6 @@ def planner_of_three_variables(rng):
     task = SimpleNamespace(inputs=INPUTS, options=checked_options(), loop=LoopSettings(), rng=rng)
     task.has_arrays, task.tolerance = False, 0.05
     return Planner(task, task.loop)
-
-
-def open_checks(planner, is_settled):
-    """The kinds of check that a plane gets, if every run comes out as predicted."""
-    estimate, kinds = estimate_of(lambda x: 3.0 - x[:, 0]), []
-    runs = runs_at(estimate, [[0.0, 0.0, 0.0]])
-    planner.exploration.note(0.1)
-    while planned := planner.open_check(estimate, runs, is_settled=is_settled):
-        planner.record(planned, 3.0 - planned.point[0], 3.0 - planned.point[0], 0.0, False)
-        kinds.append(planned.purpose)
-    return kinds
-
-
-def test_the_last_disagreement_runs_wait_until_the_interval_is_settled():
-    planner = planner_of_three_variables(np.random.default_rng(0))
-    assert open_checks(planner, is_settled=False) == [Purpose.DEEP]
-    assert open_checks(planner, is_settled=True) == [Purpose.LAST_DISAGREEMENT] * 2
-
-
-@pytest.mark.parametrize(
-    ("misses", "due"), [((0.0, 0.1), 0), ((0.3, 0.1), 1), ((0.0, 0.0, 0.3), 2)]
-)
-def test_earlier_disagreement_runs_count_as_last_ones_until_one_misses(misses, due):
-    planner = planner_of_three_variables(np.random.default_rng(0))
-    for miss in misses:
-        planner.record(Planned(np.array([3.0, 0, 0]), Purpose.DISAGREEMENT), miss, 0.0, miss, False)
-    assert open_checks(planner, is_settled=True).count(Purpose.LAST_DISAGREEMENT) == due
 
 
 def checks_before_stopping(estimate, model, kind, is_exact=False, collapsed=()):

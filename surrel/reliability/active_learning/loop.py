@@ -183,9 +183,9 @@ class Loop:
         self._steps_without_failure += task.batch**0.5
         # With fewer runs than variables, a fit underrates the slopes, and may see no failure.
         self._steps_without_failure *= not estimate.pf and len(runs.u) > runs.in_model.sum()
-        if self._is_near_end(review) and estimate.has_surface:
-            check = self._planner.open_check(estimate, runs, is_settled=settled)
-            return replace(review, leads=replace(leads, check=check, is_settled=settled))
+        if settled and estimate.has_surface:
+            check = self._planner.open_check(estimate, runs)
+            return replace(review, leads=replace(leads, check=check))
         return review
 
     def _errors(self, estimate: SurrogateEstimate) -> dict[Purpose, float]:
@@ -212,11 +212,6 @@ class Loop:
 
     def _would_converge(self, review: _Review) -> bool:
         return review.estimate.pf > 0.0 and self._suffices(self._as_if_sampled(review))
-
-    def _is_near_end(self, review: _Review) -> bool:
-        """The checks before stopping begin here, so that their runs also narrow the interval."""
-        task = self._task
-        return self._settled_steps > 0 or review.half_width < task.loop.near_end * task.tolerance
 
     def _should_probe(self, review: _Review) -> bool:
         """Whether only failed runs stand in the way, and another look at them may help.
@@ -294,7 +289,7 @@ class Loop:
             replace(review.leads, probes=probes),
             min(self._task.batch, self._task.remaining),
         )
-        explore = self._is_near_end(review) and not self._has_explored(review)
+        explore = self._settled_steps > 0 and not self._has_explored(review)
         return self._planner.plan(review.estimate, self._runs, leads, explore, size)
 
     def _learn_from(self, batch: list[Planned], estimate: SurrogateEstimate) -> None:

@@ -82,7 +82,6 @@ class Leads:
     errors: Mapping[Purpose, float]  # the part of the interval that each kind of run narrows
     check: Planned | None = None  # a run that must be made before stopping
     probes: tuple[Floats, ...] = ()
-    is_settled: bool = False  # the interval suffices
 
 
 class Planner:
@@ -100,16 +99,9 @@ class Planner:
         self._passed: Counter[Purpose] = Counter()  # in a row
 
     def open_check(
-        self,
-        estimate: SurrogateEstimate,
-        runs: Runs,
-        batch: Sequence[Planned] = (),
-        is_settled: bool = True,
+        self, estimate: SurrogateEstimate, runs: Runs, batch: Sequence[Planned] = ()
     ) -> Planned | None:
-        """The next test of a place that the runs on the limit state say little about.
-
-        Until the interval `is_settled`, those wait that any later run could call for again.
-        """
+        """The next test of a place that the runs on the limit state say little about."""
         settings, pending = self._settings, Counter(planned.purpose for planned in batch)
         made, passed = pending + Counter(self.purposes), pending + self._passed
         inexact, most = not self.exploration.all_exact, settings.most_checks
@@ -119,22 +111,17 @@ class Planner:
         for purpose, choose, wanted, limit in (
             (Purpose.WIDE, learning_functions.wide_point, math.inf, wide),
             (Purpose.MODE, self._modes.unconfirmed, math.inf, settings.most_mode_runs),
-            (
-                Purpose.MINOR_MODE,
-                self._on_minor_mode,
-                math.inf,
-                is_settled * settings.most_minor_runs,
-            ),
+            (Purpose.MINOR_MODE, self._on_minor_mode, math.inf, settings.most_minor_runs),
             (Purpose.UNSEEN_MODE, towards_failure, math.inf, settings.most_idle_runs),
             (Purpose.UNLOADED, unloaded_point, math.inf, settings.most_unloaded_runs),
             (Purpose.DEEP, deep_point, inexact * settings.deep_runs, most),
             (Purpose.COLLAPSE, collapse_point, settings.collapse_runs - 1, most),
-            (Purpose.COLLAPSE, short_of_collapse, settings.collapse_runs, is_settled * most),
+            (Purpose.COLLAPSE, short_of_collapse, settings.collapse_runs, most),
             (
                 Purpose.LAST_DISAGREEMENT,
                 point_of_disagreement,
                 inexact * settings.last_disagreements,
-                is_settled * most,
+                most,
             ),
         ):
             due = estimate.pf <= 0.5 and passed[purpose] < wanted and made[purpose] < limit
@@ -177,9 +164,8 @@ class Planner:
                 if purpose is Purpose.JUMP
                 else leads.jumps,
                 leads.errors,
-                self.open_check(estimate, runs, batch, leads.is_settled) if leads.check else None,
+                self.open_check(estimate, runs, batch) if leads.check else None,
                 leads.probes[purpose is Purpose.PROBE :],
-                leads.is_settled,
             )
 
     def _next(
@@ -271,8 +257,7 @@ class Planner:
         refuted = {Purpose.DEEP: g > 0.0, Purpose.COLLAPSE: collapsed}.get(
             planned.purpose, abs(error) > GOOD
         )
-        kind = Purpose.LAST_DISAGREEMENT if planned.purpose in BY_DISAGREEMENT else planned.purpose
-        self._passed[kind] = 0 if refuted else self._passed[kind] + 1
+        self._passed[planned.purpose] = 0 if refuted else self._passed[planned.purpose] + 1
         if collapsed:  # the last check is of the way to a collapse, so a new one needs it again
             before_last = max(self._settings.collapse_runs - 1, 0)
             self._passed[Purpose.COLLAPSE] = min(self._passed[Purpose.COLLAPSE], before_last)

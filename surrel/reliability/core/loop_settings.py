@@ -54,8 +54,6 @@ class LoopSettings:
     collapse_runs: int = 3
     last_disagreements: int = 2
     most_checks: int = 12  # of each of those kinds
-    # Most checks begin once the half-width is within this multiple of the tolerance.
-    near_end: float = 1.6
     # Runs beside a failed run show whether it failed by chance.
     least_probes: int = 8
     most_probes: int = 20
