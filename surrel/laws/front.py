@@ -10,7 +10,8 @@ LONGEST = 140
 # A formula this short needs no shorter one.
 SHORT_ENOUGH = 60
 # A character costs as much as this error. Each counts double beyond what a reader accepts.
-_CHARACTER, _ACCEPTED_LENGTH, _ACCEPTED_ERROR = 8e-4, 80, 0.1
+# The surrogate has an error too, which adds to this one.
+_CHARACTER, _ACCEPTED_LENGTH, _ACCEPTED_ERROR = 8e-4, 80, 0.06
 # A character of the user's own formula needs no reading.
 _FAMILIAR_CHARACTER = 1e-4
 # A response is taken to oscillate if no formula without a wave has less error than this.
