@@ -165,7 +165,7 @@ def test_the_short_formula_is_the_hand_formula_with_its_numbers_put_right():
     form = r"([\d.]+) - ([\d.]+) \* H / EI / max\(1 - ([\d.]+) \* P / EI, 0.02\)"
     hand = "0.1 - 21 * H / EI / max(1 - 7.5 * P / EI, 0.02)"
     problem = surrel.Problem(variables, column, approximation=hand)
-    result = surrel.run(problem, max_calls=22, threads=1)
+    result = surrel.run(problem, threads=1)
     limit, sway, buckling = map(float, re.fullmatch(form, result.short_formula).groups())
     assert [0.1 * sway / limit, buckling] == pytest.approx(
         [4**3 / 3, 4 * 4**2 / np.pi**2], rel=0.02
