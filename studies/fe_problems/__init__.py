@@ -4,25 +4,27 @@ The problems are grouped by their kind. A held-out problem whose runs are traced
 becomes a tuning problem, and needs a successor.
 """
 
-from fe_problems import beams, dynamics, frames, ground, lattices, steelwork
+from fe_problems import beams, dynamics, frames, ground, lattices, offshore, steelwork
 
 PROBLEMS = {
     problem.name: problem
     for kind in (
-        (ground.PILE, frames.STEEL_FRAME, ground.QUAY_WALL),  # yielding under static load
+        # yielding under static load
+        (ground.PILE, frames.STEEL_FRAME, ground.QUAY_WALL, offshore.JACKET),
         # collapse as non-convergence
-        (lattices.DOME, frames.CONCRETE_COLUMN, frames.ARCH, frames.RACK),
+        (lattices.DOME, frames.CONCRETE_COLUMN, frames.ARCH, frames.RACK, beams.TRACK),
         (frames.SWAY_COLUMN, beams.PONDING, ground.FOOTING),  # collapse as an absurd value
-        # peaks in an earthquake
+        # peaks in an earthquake or a blast
         (dynamics.SHEAR_BUILDING, dynamics.ISOLATED_BRIDGE, dynamics.WATER_TOWER),
-        (ground.SOIL_BEAM, ground.SLOPE, ground.BURIED_PIPE),  # random fields
+        (offshore.BLAST_WALL,),
+        (ground.SOIL_BEAM, ground.SLOPE, ground.BURIED_PIPE, ground.RAFT_TILTS),  # random fields
         # the worst of many checks
         (lattices.BRACED_BAY, lattices.TOWER_CHECKS, lattices.ROOF_TRUSS),
-        (beams.GIRDER, ground.PILE_GROUP, frames.PORTAL),
+        (beams.GIRDER, ground.PILE_GROUP, frames.PORTAL, lattices.GANTRY_CHECKS),
         # separate failure regions
         (dynamics.BRACKET, dynamics.MACHINE_FLOOR, dynamics.FOOTBRIDGE),
         (dynamics.TURBINE_TOWER, dynamics.FAN_PLATFORM, dynamics.SHAFT),
-        (dynamics.DRIVE_TRAIN,),
+        (dynamics.DRIVE_TRAIN, dynamics.CHIMNEY),
         (lattices.GUYED_MAST, ground.CRANE_BASE, steelwork.LINKS),  # members that rest at zero
         (steelwork.SILO, steelwork.WELDS, steelwork.BEAM_IN_FIRE, steelwork.HANGERS),
     )

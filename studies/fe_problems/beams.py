@@ -67,6 +67,37 @@ def ponding(head: Array, dead: Array, EI: Array, fall: Array, camber: Array) -> 
     return {"moment": np.where(settled, loads @ UNIT_MOMENTS[:, 1:-1], np.nan)}
 
 
+TRACK_LENGTH = 24.0
+SLEEPERS = np.linspace(0.0, TRACK_LENGTH, 41)[1:-1]
+WAVES = np.pi / TRACK_LENGTH * np.arange(1, 17)
+SINES = np.sin(np.outer(WAVES, SLEEPERS)) / np.sqrt(20)  # orthonormal over the sleepers
+
+
+def track(
+    heat: Array, neutral: Array, EI: Array, ballast: Array, tamped: Array, mobilised: Array,
+    kink1: Array, kink2: Array, length: Array,
+) -> Responses:  # fmt: skip
+    """The sideways shift of 39 sleepers under hot welded rails, which buckle if it runs away.
+
+    The line has two kinks, and the ballast is loose around the first.
+    """
+    thrust = 37 * (heat - neutral)
+    bumps = [np.exp(-(((SLEEPERS - x) / length[:, None]) ** 2)) for x in (8.0, 16.0)]
+    misfit = (kink1[:, None] * bumps[0] + kink2[:, None] * bumps[1]) @ SINES.T
+    resistance = ballast[:, None] * np.where(np.abs(SLEEPERS - 8) < 3, tamped[:, None], 1.0)
+    geometric = np.outer(thrust, WAVES**2)
+    linear = np.outer(EI, WAVES**4) - geometric
+    amplitudes, stands = np.zeros(misfit.shape), np.ones(len(EI), dtype=bool)
+    for _ in range(14):  # Newton's method nears a softening path from below
+        used = np.tanh(amplitudes @ SINES / mobilised[:, None])
+        residual = geometric * misfit - linear * amplitudes - (resistance * used) @ SINES.T
+        springs = resistance * (1 - used**2) / mobilised[:, None]
+        tangent = (SINES * springs[:, None]) @ SINES.T + linear[..., None] * np.eye(len(WAVES))
+        stands &= np.linalg.eigvalsh(tangent)[:, 0] > 0
+        amplitudes += stands[:, None] * np.linalg.solve(tangent, residual[..., None])[..., 0]
+    return {"shift": np.where(stands[:, None], amplitudes @ SINES, np.nan)}
+
+
 GIRDER = FEProblem(
     "girder",
     "tuning",
@@ -108,4 +139,22 @@ PONDING = FEProblem(
     " / max(1 - 25500 / EI, 0.01) / resistance",
     vectorized=True,
     collapsed_response=1e6,
+)
+TRACK = FEProblem(
+    "track",
+    "tuning",
+    {
+        "heat": gumbel(52, 0.07),
+        "neutral": normal(24, 3),
+        "EI": lognormal(2200, 0.08),
+        "ballast": lognormal(9, 0.15),
+        "tamped": normal(0.7, 0.06),
+        "mobilised": lognormal(0.004, 0.25),
+        "kink1": normal(0.0, 0.008),
+        "kink2": normal(0.006, 0.008),
+        "length": lognormal(1.8, 0.15),
+    },
+    track,
+    "1 - max(abs(shift)) / 0.015",
+    vectorized=True,
 )

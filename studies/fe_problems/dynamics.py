@@ -206,6 +206,18 @@ def drive_train(speed: Array, **parts: Array) -> Responses:
     return {"ratio": np.sqrt(np.linalg.eigvalsh(matrix)[:, 1:]) / speed[:, None]}
 
 
+def chimney(
+    wind: Array, drag: Array, frequency: Array, strouhal: Array, damping: Array, wall: Array
+) -> Responses:
+    """The stress at the foot of a 40 m steel stack, from gusts and from vortices that lock in."""
+    diameter, height = 2.0, 40.0
+    modulus = math.pi * diameter**2 * wall / 4
+    moment = 0.625e-3 * wind**2 * diameter * height**2 / 2
+    detuning = (1 - frequency * diameter / strouhal / wind) / 0.12
+    across = 0.28 * moment / np.sqrt(damping) * np.exp(-(detuning**2) / 2)
+    return {"stress": np.hypot(2.1 * drag * moment, across) / modulus + 3.5e3}
+
+
 SHEAR_BUILDING = FEProblem(
     "shear_building",
     "tuning",
@@ -372,5 +384,21 @@ DRIVE_TRAIN = FEProblem(
     | numbered("k", 4, lognormal(1e4, 0.15)),
     drive_train,
     "min(abs(ratio - 1)) - 0.05",
+    vectorized=True,
+)
+CHIMNEY = FEProblem(
+    "chimney",
+    "held-out",
+    {
+        "wind": gumbel(22, 0.18),
+        "drag": lognormal(0.65, 0.12),
+        "frequency": lognormal(1.5, 0.08),
+        "strouhal": normal(0.18, 0.012),
+        "damping": lognormal(0.004, 0.4),
+        "wall": normal(0.008, 0.0004),
+        "fy": lognormal(1.35e5, 0.07),
+    },
+    chimney,
+    "1 - stress / fy",
     vectorized=True,
 )

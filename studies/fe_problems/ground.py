@@ -213,6 +213,33 @@ def crane_base(
     return {"pressure": np.where(stands[:, None], k * sinking * touching, np.nan)}
 
 
+GRID = np.array(list(product(np.arange(7) * 3.0, repeat=2)))
+RAFT_MODES = field_modes(GRID / 9, 30)  # correlated over 9 m
+_FIRST, _SECOND = np.diff(np.eye(7), axis=0), np.diff(np.eye(7), 2, axis=0)
+_CURVATURES = np.vstack(
+    [np.kron(_SECOND, np.eye(7)), np.kron(np.eye(7), _SECOND), np.kron(_FIRST, _FIRST) * 2**0.5]
+)
+PLATE = _CURVATURES.T @ _CURVATURES / 9  # for unit rigidity, and no Poisson's effect
+COLUMNS = (GRID % 6 == 3).all(axis=1)
+
+
+def raft(P: Array, rigidity: Array, **terms: Array) -> Responses:
+    """The tilts between the nine columns of an 18 m raft, on random soil that softens."""
+    springs = 9 * 5e3 * lognormal_field(RAFT_MODES, 0.4, terms)
+    loads, settlement = 9 * 15 + np.outer(P, COLUMNS), np.zeros(springs.shape)
+    plate = rigidity[:, None, None] * PLATE
+    for _ in range(6):
+        softening = 1 + np.abs(settlement) / 0.08
+        residual = (
+            loads - rigidity[:, None] * (settlement @ PLATE) - springs * settlement / softening
+        )
+        tangent = plate + (springs / softening**2)[..., None] * np.eye(len(GRID))
+        settlement += np.linalg.solve(tangent, residual[..., None])[..., 0]
+    feet = settlement[:, COLUMNS].reshape(-1, 3, 3)
+    steps = [np.diff(feet, axis=axis).reshape(-1, 6) for axis in (1, 2)]
+    return {"tilt": np.hstack(steps) / 6}
+
+
 PILE = FEProblem(
     "pile",
     "tuning",
@@ -347,5 +374,14 @@ CRANE_BASE = FEProblem(
     },
     crane_base,
     "1 - max(pressure) / bearing",
+    vectorized=True,
+)
+RAFT_TILTS = FEProblem(
+    "raft",
+    "tuning",
+    {"P": lognormal(2000, 0.15), "rigidity": lognormal(4e5, 0.2)}
+    | numbered("xi", 30, normal(0, 1)),
+    raft,
+    "1 - max(abs(tilt)) / 0.004",
     vectorized=True,
 )

@@ -165,6 +165,28 @@ def roof_truss(
     return {"utilisation": utilisation(ROOF, areas, E, fy, loads, 0.34)}
 
 
+GANTRY = Truss(
+    np.array([(1.5 * i, 2.0 * (i % 2)) for i in range(17)]),
+    [(i, i + 2) for i in range(0, 15, 2)]  # the bottom chord
+    + [(i, i + 2) for i in range(1, 14, 2)]  # the top chord
+    + [(i, i + 1) for i in range(16)],
+    {0: "xy", 10: "y", 16: "y"},
+)
+
+
+def gantry(
+    A_bottom: Array, A_top: Array, A_web: Array, E: Array, fy: Array, dead: Array, snow: Array,
+    uplift: Array, hoist: Array, place: Array, braking: Array,
+) -> Responses:  # fmt: skip
+    """The utilisation of 31 tubes in a Warren girder over two spans, with a travelling hoist."""
+    areas = np.repeat(np.column_stack([A_bottom, A_top, A_web]), [8, 7, 16], axis=1)
+    shares = np.maximum(1 - np.abs(GANTRY.nodes[::2, 0] - place[:, None]) / 3, 0.0)
+    loads = np.zeros((len(E), 17, 2))
+    loads[:, 1::2, 1] = (uplift - dead - snow)[:, None]
+    loads[:, ::2] = shares[..., None] * np.column_stack([braking, -hoist])[:, None]
+    return {"utilisation": utilisation(GANTRY, areas, E, fy, loads, 0.34)}
+
+
 DOME = FEProblem(
     "dome",
     "tuning",
@@ -266,5 +288,25 @@ BRACED_BAY = FEProblem(
     },
     braced_bay,
     "model_error - max(utilisation)",
+    vectorized=True,
+)
+GANTRY_CHECKS = FEProblem(
+    "gantry",
+    "tuning",
+    {
+        "A_bottom": lognormal(0.97e-3, 0.05),
+        "A_top": lognormal(1.45e-3, 0.05),
+        "A_web": lognormal(1.17e-3, 0.05),
+        "E": lognormal(2.1e8, 0.04),
+        "fy": lognormal(3.9e5, 0.07),
+        "dead": normal(12, 1.2),
+        "snow": gumbel(10, 0.45),
+        "uplift": gumbel(8, 0.4),
+        "hoist": lognormal(70, 0.18),
+        "place": normal(8, 2.5),
+        "braking": normal(0, 15),
+    },
+    gantry,
+    "1 - max(utilisation)",
     vectorized=True,
 )

@@ -11,7 +11,7 @@ import surrel
 
 pytest.importorskip("openseespy.opensees")
 
-from fe_problems import PROBLEMS, beams, dynamics, frames, ground
+from fe_problems import PROBLEMS, beams, dynamics, frames, ground, offshore
 from fe_truths import importance_sampling
 
 
@@ -191,6 +191,44 @@ def test_a_uniform_drive_train_has_the_frequencies_of_a_free_chain():
     shafts = {f"k{i}": 1 / k for i, k in enumerate([1.0, 2.0, 2.0, 0.7], start=1)}
     found = responses("drive_train", speed=1.0, **discs, **shafts)
     assert found["ratio"] == pytest.approx(2 * np.sin(np.arange(1, 5) * math.pi / 10))
+
+
+def test_the_yielded_jacket_is_in_equilibrium_across_its_lowest_bay():
+    x = means("jacket", wave=24.0, drag=1.3)
+    strain = PROBLEMS["jacket"].responses(**x)["strain"]
+    cut = [0, 1, 12, 13]
+    fy = np.array([x["fy_legs"]] * 2 + [x["fy_braces"]] * 2) * np.where(strain[cut] < 0, 0.7, 1)
+    elastic = x["E"] * strain[cut]
+    stress = 0.03 * elastic + 0.97 * elastic / (1 + (elastic / fy) ** 4) ** 0.25
+    forces = stress * np.array([x["A_legs"]] * 2 + [x["A1"]] * 2)
+    spans = np.diff(offshore.NODES[offshore.BARS[cut]], axis=1)[:, 0]
+    shear = 2 * 66 * 1.3 * np.sum((6 * np.array([0.3, 0.5, 1, 0.6]) + 0.8) ** 2) + x["wind"]
+    assert np.abs(strain).max() > 0.004
+    assert forces / offshore.LENGTHS[cut] @ spans == pytest.approx([shear, -x["deck"]])
+
+
+def test_a_short_blast_gives_the_panel_the_ductility_that_its_energy_asks_for():
+    found = responses("blast_wall", pressure=2000.0, duration=0.002, m_post=1e6)
+    energy, elastic = (6 * 2000 * 0.001) ** 2 / 2 / 0.35, 480**2 / 2.4e4
+    assert found["ductility"][0] == pytest.approx(energy / elastic + 0.5, rel=0.02)
+
+
+def test_a_straight_track_buckles_as_a_beam_on_an_elastic_foundation():
+    thrust = 2 * math.sqrt(2200 * 9 / 0.004)
+    straight = means("track", kink1=0.0, kink2=0.0, tamped=1.0)
+    below, above = (
+        PROBLEMS["track"].black_box(**straight | {"heat": 24 + share * thrust / 37})
+        for share in (0.98, 1.02)
+    )
+    assert below == 1.0
+    assert math.isnan(above)
+
+
+def test_the_raft_tilts_only_on_uneven_soil_and_as_a_plane_if_it_is_rigid():
+    assert np.abs(responses("raft", rigidity=1e11)["tilt"]).max() < 1e-7
+    tilt = responses("raft", rigidity=1e11, xi2=2.0, xi3=1.0)["tilt"].reshape(2, 6)
+    assert np.abs(tilt).max() > 1e-4
+    assert np.ptp(tilt, axis=1).max() < 1e-7
 
 
 def test_a_collapse_is_nan_in_the_black_box_and_raised_by_the_responses(monkeypatch):
