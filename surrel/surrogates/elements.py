@@ -2,7 +2,7 @@
 
 All elements share one kernel, so a prediction of any of them is one weighted sum of the runs. That
 finds the few elements that can govern. Only those are predicted in the sampling, and each of them
-also by an envelope of its own.
+also by an envelope, and perhaps a kernel, of its own.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -15,8 +15,9 @@ from surrel._util.arrays import Floats, Ints
 from surrel.formula.fields import Fields
 from surrel.models.arrays import Reducer
 from surrel.surrogates.envelope.columns import Blended, ColumnEnvelopes
+from surrel.surrogates.kriging.averaged import Kriged
+from surrel.surrogates.kriging.by_element import ArrayKriging, Chosen
 from surrel.surrogates.kriging.columns import Columns
-from surrel.surrogates.kriging.curved import LEAST_COLUMNS, CurvedColumns
 from surrel.surrogates.kriging.plateaus import Plateaus
 from surrel.surrogates.kriging.trend_process import FOLDS, JACKKNIFE_WEIGHTS
 from surrel.surrogates.kriging.tuning import Tuner
@@ -35,7 +36,7 @@ class FittedElements:
     reducer: Reducer
     names: Sequence[str]
     constants: Mapping[str, float]
-    operands: Mapping[str, "Columns | Blended | _Clipped"]
+    operands: Mapping[str, "Kriged | Blended | _Clipped"]
     known_fields: Fields  # these follow from x exactly, and are not learnt
     elements: Ints  # the positions of those that it predicts
 
@@ -73,7 +74,7 @@ class FittedElements:
 
 @dataclass(frozen=True, eq=False)
 class _Clipped:
-    smooth: Columns | Blended
+    smooth: Kriged | Blended
     plateaus: Plateaus
 
     def predict(self, x: Floats, members: bool) -> Floats:
@@ -92,6 +93,7 @@ class Elements:
         self._fields = {name: f for name, f in fields.items() if name in reducer.argument.names}
         learnt = sorted(reducer.argument.names - {*inputs.names, *inputs.constants, *fields})
         self._tuners = {name: Tuner(inputs) for name in learnt}
+        self._krigings = {name: ArrayKriging(inputs) for name in learnt}
         self._envelopes = {name: envelopes() for name in learnt} if envelopes else {}
 
     def fit(self, observations: Observations) -> FittedElements:
@@ -102,24 +104,21 @@ class Elements:
         say = np.bincount(governed, observations.weight, length).astype(float)
         leading = _largest(say, _MOST_TUNED_ON)
         z = Standardiser.of(self._inputs)(observations.x)
-        tunings = {
-            name: tuner.tune(observations, _continued(z, _at(operands[name], leading))[0])
-            for name, tuner in self._tuners.items()
-        }
+        tuned_on = {name: _continued(z, _at(y, leading))[0] for name, y in operands.items()}
+        tunings = {name: self._tuners[name].tune(observations, y) for name, y in tuned_on.items()}
 
-        def part(name: str, elements: Ints, blend: bool) -> Columns | Blended | _Clipped:
+        def part(name: str, elements: Ints, blend: bool) -> Kriged | Blended | _Clipped:
             if not blend:
                 return Columns(tunings[name], _at(operands[name], elements))
             y, plateaus = _continued(z, _at(operands[name], elements))
-            if y.shape[1] >= LEAST_COLUMNS:
-                needed = observations.weight[:, None] * _governing_shares(at_runs[:, elements])
-                kriging: Columns = CurvedColumns(tunings[name], y, needed)
-            else:
-                kriging = Columns(tunings[name], y)
-            smooth: Columns | Blended = kriging
-            if self._envelopes and operands[name].shape[1] > 1:
-                envelopes = self._envelopes[name]
-                smooth = envelopes.blended(kriging, observations, y, elements, say[elements])
+            smooth: Kriged | Blended = Columns(tunings[name], y)
+            if operands[name].shape[1] > 1:
+                chosen = Chosen(elements, y, say[elements], _governing_shares(at_runs[:, elements]))
+                smooth = self._krigings[name].fit(
+                    tunings[name], observations, tuned_on[name], chosen
+                )
+                if envelopes := self._envelopes.get(name):
+                    smooth = envelopes.blended(smooth, observations, y, elements, say[elements])
             return _Clipped(smooth, plateaus) if plateaus else smooth
 
         def fitted(elements: Ints, blend: bool = False) -> FittedElements:

@@ -9,7 +9,7 @@ from surrel._util.arrays import Floats, Ints
 from surrel.surrogates.envelope.basis import Basis
 from surrel.surrogates.envelope.model import Data, Envelope, Envelopes
 from surrel.surrogates.envelope.search import Search
-from surrel.surrogates.kriging.columns import Columns
+from surrel.surrogates.kriging.averaged import GROWTH, Kriged, share_by_errors
 from surrel.surrogates.kriging.trend_process import DRAW_SCALE, FOLDS, Predictor
 from surrel.surrogates.protocol import Observations
 from surrel.surrogates.scaling import response_scale
@@ -20,14 +20,11 @@ _MOST_MODES, _MOST_MOVES, _MOVES_PER_FIT = 2, 2, 6
 _LINEAR_SHARE = 0.1
 # An element may be a magnitude, with a mode for each sign, if it comes this near to zero.
 _NEAR_ZERO = 0.4
-# Shares go by this power of the errors. An envelope's are a little low, since it chose its terms.
-_SHARPNESS, _OPTIMISM, _LEAST_SHARE = 3.0, 1.1, 0.2
+# An envelope's errors are a little low, since it chose its terms.
+_OPTIMISM = 1.1
 # A magnitude's errors are high, from the few runs with the rarer sign. It is there that the element
 # may govern, and there that kriging is worst.
 _FOR_MAGNITUDE = 0.5
-_UNCAPPED = 0.9  # the share of the runs' weight whose errors count in full
-# Any other envelope that lost is tried again when the runs have grown by this factor.
-_GROWTH = 1.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +35,7 @@ class Blended:
     region. Kriging of its residuals mends that.
     """
 
-    kriging: Columns
+    kriging: Kriged
     basis: Basis
     chosen: Ints
     shares: Floats
@@ -76,11 +73,11 @@ class ColumnEnvelopes:
         self._retry_at: dict[int, float] = {}
 
     def blended(
-        self, kriging: Columns, observations: Observations, y: Floats, positions: Ints, say: Floats
-    ) -> Columns | Blended:
+        self, kriging: Kriged, observations: Observations, y: Floats, positions: Ints, say: Floats
+    ) -> Kriged | Blended:
         """`y` holds the elements at `positions`, and `say` how much each matters."""
         data, weight = self._basis.data(observations), observations.weight
-        kriged = np.abs(kriging.left_out_errors())
+        kriged = kriging.left_out_errors()
         moves = self._rng.multinomial(_MOVES_PER_FIT, say**0.5 / np.sum(say**0.5))
         shares, units, envelopes = np.zeros(len(positions)), np.ones(len(positions)), []
         for j, position in enumerate(positions.tolist()):
@@ -88,13 +85,12 @@ class ColumnEnvelopes:
                 continue
             envelope, units[j] = self._resumed(position, data._replace(y=y[:, j]), moves[j])
             errors = envelope.left_out_errors(data._replace(y=y[:, j] / units[j]))
-            ratio = _ratio_of_errors(units[j] * np.abs(errors), kriged[:, j], weight)
-            ratio *= _FOR_MAGNITUDE if envelope.is_magnitude else _OPTIMISM
-            if (share := 1.0 / (1.0 + min(ratio, 1e9) ** _SHARPNESS)) > _LEAST_SHARE:
+            optimism = _FOR_MAGNITUDE if envelope.is_magnitude else _OPTIMISM
+            if share := share_by_errors(units[j] * errors, kriged[:, j], weight, optimism):
                 shares[j] = share
                 envelopes.append(envelope)
             elif not envelope.is_magnitude:
-                self._retry_at[position] = _GROWTH * len(y)
+                self._retry_at[position] = GROWTH * len(y)
         if not len(chosen := np.flatnonzero(shares)):
             return kriging
         shares, units = shares[chosen], units[chosen]
@@ -110,11 +106,3 @@ class ColumnEnvelopes:
         may_be_magnitude = 0.0 <= y.min() < _NEAR_ZERO * np.median(y)
         moves = min(moves, _MOST_MOVES) if may_be_magnitude else 0
         return search.resumed(data._replace(y=y / unit), moves), unit
-
-
-def _ratio_of_errors(first: Floats, second: Floats, weight: Floats) -> float:
-    """One far run beside a pole can be missed by any amount, so the largest errors are capped."""
-    both = np.array([first, second])
-    most = np.quantile(both.max(axis=0), _UNCAPPED, weights=weight, method="inverted_cdf")
-    first_sum, second_sum = np.minimum(both, min(most, 1e100)) @ weight
-    return float(first_sum / (second_sum + 1e-50))

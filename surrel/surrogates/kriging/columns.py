@@ -14,7 +14,7 @@ class Columns:
     """Several responses on one kernel. Its members are the jackknife's refits."""
 
     def __init__(self, tuning: Tuning, y: Floats, scale: Scale | None = None) -> None:
-        self.tuning, self.scale = tuning, scale or tuning.scale(y)
+        self.tuning, self.scale = tuning, scale or tuning.scale(y).without_pole(y)
         self.t = self.scale.forward(y)
 
     @cached_property

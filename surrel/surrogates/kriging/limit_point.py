@@ -5,10 +5,9 @@ quadratic approximant (Shafer 1974). Its root has a limit point where the discri
 and with c = 0 a pole. The likelihood chooses b and c together with the kernel of t.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
 
 from surrel._util.arrays import Floats
 from surrel.surrogates.kriging.columns import Columns
@@ -21,7 +20,7 @@ from surrel.surrogates.protocol import Observations
 _TILT, _CURVATURE = 0.35, 0.5
 # An input's share of b goes by this power of how much it moves the response.
 _RELEVANCE_POWER = 0.6
-_EVALUATIONS, _LEAST_SLOPE = 40, 0.02
+_EVALUATIONS, _BOUND, _LEAST_SLOPE = 40, 8.0, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,23 +66,14 @@ def approximant(plain: Tuning, observations: Observations) -> Approximant:
     slopes = np.column_stack([offsets, 2.0 * _CURVATURE * v])
     posterior, count = Posterior(plain.inputs, observations, y), terms.shape[1]
 
-    def misfit(searched: Floats) -> tuple[float, Floats]:
-        own, vector = searched[:count], searched[count:] * posterior.steps
+    def misfit(own: Floats, vector: Floats) -> tuple[float, Floats, Floats]:
         value, gradient, by_t = posterior.of_values(vector, (v + terms @ own)[:, None])
         logs, by_slope = _continued_log(1.0 + slopes @ own)
         by_own = by_t[:, 0] @ terms - by_slope @ slopes + own
-        return value - logs.sum() + 0.5 * own @ own, np.r_[by_own, gradient * posterior.steps]
+        return value - logs.sum() + 0.5 * own @ own, by_own, gradient
 
-    found = minimize(
-        misfit,
-        np.r_[np.zeros(count), plain.vector / posterior.steps],
-        jac=True,
-        bounds=np.vstack([np.tile([-8.0, 8.0], (count, 1)), posterior.bounds_in_steps]),
-        options={"maxfun": _EVALUATIONS},
-    )
-    own, vector = found.x[:count], found.x[count:] * posterior.steps
-    t, (inputs, kernel) = (v + terms @ own)[:, None], posterior.kernel(vector)
-    tuning = replace(plain, inputs=inputs, kernel=kernel.along_leading_directions(t, weight))
+    own, vector = posterior.jointly(misfit, np.zeros(count), plain.vector, _BOUND, _EVALUATIONS)
+    tuning = posterior.retuned(plain, vector, t := (v + terms @ own)[:, None])
     tilt, curvature = own[:-1] * units, _CURVATURE * float(own[-1])
     return Approximant(Columns(tuning, t, Scale()), scale, mean, spread, centre, tilt, curvature)
 

@@ -24,6 +24,7 @@ class Scale(NamedTuple):
     power: float = 1.0
     origin: Floats | float = 0.0  # one for each column
     unit: Floats | float = 1.0  # likewise; negative where y lies below the origin
+    last: Floats | None = None  # beyond this t, the scale goes on along its tangent
 
     def forward(self, y: Floats) -> Floats:
         r = np.ascontiguousarray((y - self.origin) / self.unit)
@@ -35,11 +36,17 @@ class Scale(NamedTuple):
     def backward(self, t: Floats) -> Floats:
         if self.power == 1.0:
             return self.origin + self.unit * (1.0 + t)
-        r = np.array(t, order="C")
+        r = np.array(t if self.last is None else np.minimum(t, self.last), order="C")
         box_cox.backward(r.reshape(-1), self.power)
+        if self.last is not None:
+            r *= 1.0 + np.maximum(t - self.last, 0.0) / (1.0 + self.power * self.last)
         r *= self.unit
         r += self.origin
         return r
+
+    def without_pole(self, y: Floats) -> "Scale":
+        """A negative power has a pole beyond the runs. There, any element could seem to govern."""
+        return self._replace(last=self.forward(y).max(axis=0)) if self.power < 0.0 else self
 
     def log_jacobian(self, y: Floats) -> float:
         """The sum over the runs of log |dt/dy|, as a mean over the columns."""
@@ -73,7 +80,9 @@ class Spread(NamedTuple):
 
     def scale(self, origin: Origin, power: float, gap: float) -> Scale:
         """The origin lies beyond the extreme by `gap` times its distance from the median."""
-        extreme = self.most if origin is Origin.ABOVE else self.least
+        # A member that yields in compression is the mirror image of one that yields in tension.
+        mirrored = (self.median < 0.0) & (len(self.median) > 1)
+        extreme = np.where(mirrored ^ (origin is Origin.ABOVE), self.most, self.least)
         start, usable = extreme + gap * (extreme - self.median), extreme != self.median
         if origin is Origin.ZERO:
             start, usable = np.zeros(len(extreme)), self.has_one_sign

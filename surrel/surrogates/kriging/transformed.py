@@ -69,4 +69,4 @@ class TransformedKriging:
             return resonant
         if observations.may_collapse:
             return approximant(tuning, observations)
-        return _Fitted(Columns(tuning, y))
+        return _Fitted(Columns(tuning, y, tuning.scale(y)))

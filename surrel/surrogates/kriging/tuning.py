@@ -1,6 +1,7 @@
 """The likeliest kernel, together with the powers of the inputs and of the response."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import cycle
 
@@ -60,6 +61,7 @@ class Posterior:
 
     def __init__(self, inputs: InputScale, observations: Observations, y: Floats) -> None:
         self._inputs, self._x, self._y, self._spread = inputs, observations.x, y, Spread.of(y)
+        self._weight = observations.weight
         table = np.vstack([_SHARED, np.repeat(_DEPARTURES, self._x.shape[1], axis=0)])
         self.prior_mean, self.steps = table[:, 0], table[:, 4]
         self.bounds_in_steps = table[:, 2:4] / self.steps[:, None]
@@ -80,6 +82,39 @@ class Posterior:
         )
         vector = found.x * self.steps
         return Tuning(vector, origin, *self.kernel(vector), float(found.fun))
+
+    def jointly(
+        self,
+        misfit: Callable[[Floats, Floats], tuple[float, Floats, Floats]],
+        own: Floats,
+        vector: Floats,
+        bound: float,
+        evaluations: int,
+    ) -> tuple[Floats, Floats]:
+        """The likeliest parameters of a transform's `own`, and the kernel's `vector`.
+
+        `misfit` takes both, and also gives its gradients by both.
+        """
+        count = len(own)
+
+        def in_steps(searched: Floats) -> tuple[float, Floats]:
+            value, by_own, by_vector = misfit(searched[:count], searched[count:] * self.steps)
+            return value, np.r_[by_own, by_vector * self.steps]
+
+        found = minimize(
+            in_steps,
+            np.r_[own, vector / self.steps],
+            jac=True,
+            bounds=np.vstack([np.tile([-bound, bound], (count, 1)), self.bounds_in_steps]),
+            options={"maxfun": evaluations},
+        )
+        return found.x[:count], found.x[count:] * self.steps
+
+    def retuned(self, tuning: Tuning, vector: Floats, t: Floats) -> Tuning:
+        """With the kernel of `vector`, for the values t."""
+        inputs, kernel = self.kernel(vector)
+        kernel = kernel.along_leading_directions(t, self._weight)
+        return replace(tuning, inputs=inputs, kernel=kernel)
 
     def kernel(self, vector: Floats) -> tuple[InputScale, Kernel]:
         rates, slopes, powers = vector[:_NUGGET, None] + vector[_OWN:].reshape(3, -1)
