@@ -6,7 +6,8 @@ from typing import Any
 
 from surrel.laws.search import pareto
 
-LONGEST = 140
+# The most characters of a short formula in up to so many variables. More get twice as many.
+_LONGEST, _FEW_VARIABLES = 140, 10
 # A formula this short needs no shorter one.
 SHORT_ENOUGH = 60
 # A character costs as much as this error. Each counts double beyond what a reader accepts.
@@ -18,6 +19,10 @@ _FAMILIAR_CHARACTER = 1e-4
 _OSCILLATES = 0.25
 
 Front = tuple[dict[str, Any], ...]
+
+
+def longest_for(variables: int) -> int:
+    return _LONGEST if variables <= _FEW_VARIABLES else 2 * _LONGEST
 
 
 def has_wave(formula: str) -> bool:
@@ -34,9 +39,9 @@ def cost_of(formula: str, error: float, is_familiar: bool = False) -> float:
     return error + max(error - _ACCEPTED_ERROR, 0.0) + price * length
 
 
-def front_of(errors: Mapping[str, float], familiar: Collection[str] = ()) -> Front:
+def front_of(errors: Mapping[str, float], longest: int, familiar: Collection[str] = ()) -> Front:
     """Each entry has a `formula`, its `length` and `error`, and whether it is the `chosen` one."""
-    readable = [text for text in errors if len(text) <= LONGEST]
+    readable = [text for text in errors if len(text) <= longest]
     plain = [text for text in readable if not has_wave(text)]
     if min(map(errors.__getitem__, plain), default=1.0) < _OSCILLATES:
         readable = plain

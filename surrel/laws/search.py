@@ -11,8 +11,10 @@ from surrel.laws.power_sum import PowerSum
 
 T = TypeVar("T")
 
-_MOST_INPUTS, _MOST_STEPS, _STARTS_FOLLOWED, _RESISTANCES_TRIED = 14, 14, 2, 3
+MOST_INPUTS, _MOST_STEPS, _STARTS_FOLLOWED, _RESISTANCES_TRIED = 14, 14, 2, 3
 _SIGNED_BASES = 3
+# In a resistance, an input with this share of the largest slope has a power of about 1.
+_MAIN = 0.3
 # Plainer numbers may each add this share to the misfit, and as much as counts as none.
 _ROUNDING = 0.04
 # A row is a stray if its error is this many times the median.
@@ -27,7 +29,7 @@ def most_relevant(x: Floats, y: Floats) -> Ints:
     """The inputs with the largest slopes, as many as a short formula can hold."""
     z = (x - x.mean(axis=0)) / (x.std(axis=0) + 1e-300)
     slopes = np.linalg.solve(z.T @ z + np.eye(z.shape[1]), z.T @ y)
-    return np.sort(np.argsort(-np.abs(slopes), kind="stable")[:_MOST_INPUTS])
+    return np.sort(np.argsort(-np.abs(slopes), kind="stable")[:MOST_INPUTS])
 
 
 def power_law(rows: Rows) -> PowerSum:
@@ -72,8 +74,7 @@ def starts(rows: Rows, resistances: int, steps: int) -> Iterator[PowerSum]:
     yield plane(rows)
     if not positive.any():
         return
-    design = np.column_stack([np.ones(len(rows.y)), np.where(positive, rows.centred_logs, rows.x)])
-    slopes = solve(design * rows.weight[:, None], rows.target)[1:] * positive
+    slopes = _slopes_by_logs(rows)
     largest = np.abs(slopes).max() + 1e-300
 
     def beside(fixed: Floats, *laws: Floats) -> PowerSum:
@@ -89,6 +90,22 @@ def starts(rows: Rows, resistances: int, steps: int) -> Iterator[PowerSum]:
     for j in np.argsort(-slopes * rows.logs.std(axis=0))[:resistances]:
         if slopes[j] > 0.0:
             yield beside(each[j], -slopes * (1.0 - each[j]) / slopes[j])
+
+
+def _slopes_by_logs(rows: Rows) -> Floats:
+    """Zero for an input that has no logarithm."""
+    columns = np.where(rows.positive, rows.centred_logs, rows.x)
+    design = np.column_stack([np.ones(len(rows.y)), columns])
+    return solve(design * rows.weight[:, None], rows.target)[1:] * rows.positive
+
+
+def _design_checks(rows: Rows) -> Iterator[PowerSum]:
+    """A resistance that is a power law, less a sum of loads."""
+    slopes = _slopes_by_logs(rows)
+    if (is_load := slopes <= 0.0).sum() > 1 and not is_load.all():
+        usual = np.median(slopes[slopes > _MAIN * slopes.max()])
+        powers = np.vstack([np.clip(slopes / usual, 0.0, MOST_POWER), np.eye(len(slopes))[is_load]])
+        yield rows.tuned(powers, (powers != 0.0) & (np.arange(len(powers)) == 0)[:, None], 8)
 
 
 def search(
@@ -121,7 +138,8 @@ def search(
     with np.errstate(all="ignore"):
         constant = rows.fitted(np.zeros((1, len(names))), np.zeros((1, len(names)), bool))
         found = [constant, *growing(constant, freely=False)]
-        for start in sorted(starts(rows, _RESISTANCES_TRIED, 5), key=cost)[:_STARTS_FOLLOWED]:
+        usual = sorted(starts(rows, _RESISTANCES_TRIED, 5), key=cost)[:_STARTS_FOLLOWED]
+        for start in (*usual, *_design_checks(rows)):
             shorter = list(shrinking(start))
             found += [*shorter, *growing(min(shorter, key=cost), freely=True)]
         found = [law for law in found if length(law) <= 1.25 * longest]

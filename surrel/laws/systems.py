@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from surrel._util.arrays import Floats
-from surrel.laws.front import LONGEST
 
 # A parallel system is tried only if no series system has less error than this.
 _SERIES = 0.15
@@ -26,7 +25,7 @@ def failing(values: Floats) -> Floats:
 
 
 def joined(
-    parts: Sequence[Sequence[Candidate]], error_of: Callable[[Floats], float]
+    parts: Sequence[Sequence[Candidate]], error_of: Callable[[Floats], float], longest: int
 ) -> dict[str, float]:
     """The errors of series and parallel systems of the parts, with one law or none of each.
 
@@ -43,7 +42,7 @@ def joined(
         if text not in errors:
             join = np.maximum if name == "min" else np.minimum
             errors[text] = error_of(reduce(join, (law.fails for law in used)))
-        return errors[text] + price * len(text) + 0.01 * max(len(text) - LONGEST, 0)
+        return errors[text] + price * len(text) + 0.01 * max(len(text) - longest, 0)
 
     for name in ("min", "max"):
         taken = [laws[-1] if laws and name == "max" else None for laws in parts]

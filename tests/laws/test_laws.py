@@ -11,6 +11,7 @@ from surrel.laws.front import chosen_of, front_of
 from surrel.laws.least_squares import Rows
 from surrel.laws.power_sum import PowerSum
 from surrel.laws.search import search
+from surrel.laws.two_sided import two_sided
 
 NAMES = ["P", "t", "E", "fy"]
 
@@ -70,14 +71,14 @@ def test_the_search_finds_a_sum_of_terms():
 
 
 def test_a_wave_is_chosen_only_if_nothing_else_will_do():
-    assert chosen_of(front_of({"1 - x": 0.1, "cos(x)": 0.0}))["formula"] == "1 - x"
-    assert chosen_of(front_of({"1 - x": 0.9, "cos(x)": 0.0}))["formula"] == "cos(x)"
+    assert chosen_of(front_of({"1 - x": 0.1, "cos(x)": 0.0}, 140))["formula"] == "1 - x"
+    assert chosen_of(front_of({"1 - x": 0.9, "cos(x)": 0.0}, 140))["formula"] == "cos(x)"
 
 
 def test_the_users_own_formula_is_chosen_although_it_is_longer():
     errors = {"1 - x": 0.03, "1 - 2 * x / max(1 - 0.1 * y, 0.02)": 0.03}
-    assert chosen_of(front_of(errors))["formula"] == "1 - x"
-    assert chosen_of(front_of(errors, [*errors][1:]))["formula"] != "1 - x"
+    assert chosen_of(front_of(errors, 140))["formula"] == "1 - x"
+    assert chosen_of(front_of(errors, 140, [*errors][1:]))["formula"] != "1 - x"
 
 
 def law_of(coefficients, powers, nominal=None):
@@ -126,3 +127,15 @@ def test_a_product_of_signed_inputs_is_found():
     x = np.random.default_rng(0).standard_normal((300, 4))
     front = search(Rows(x, values("8 - P*t", x), np.ones(300)), NAMES, 80, 1e-4)
     assert front[-1].text(NAMES) == "8 - P*t"
+
+
+@pytest.mark.parametrize("opposed", [True, False])
+@pytest.mark.parametrize("sign", [1.0, -1.0])
+def test_a_two_sided_law_is_written_as_it_predicts(opposed, sign):
+    x = sample(200)
+    inside = x[:, 0] / x[:, 1] - 250
+    y = sign * (np.abs(inside) - 0.1 * x[:, 3])
+    laws = two_sided(Rows(x, y, np.ones(200)), inside > 0, opposed, NAMES, 140, 1e-6, x.mean(0))
+    for law in laws:
+        assert values(law.text(NAMES), x) == pytest.approx(law.predict(x), abs=1e-6)
+    assert np.std(laws[-1].predict(x) - y) < 0.05 * y.std()

@@ -1,6 +1,7 @@
 """The short formula of a run, and the user's hand formula as its start."""
 
 import re
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -74,6 +75,19 @@ def test_the_short_formula_states_its_error(truss):
     assert str(truss).index("Short ") < str(truss).index("Formula ")
 
 
+def distilled(variables, g):
+    """The short formula of an exact surrogate, and its disagreement by plain Monte Carlo."""
+    stated = definition_of(surrel.Problem(variables, next(iter(variables))))
+    exact = SimpleNamespace(mean_prediction=g, fields=lambda x: np.array([g(x)] * 2))
+    task = SimpleNamespace(**vars(stated), options=SimpleNamespace(seed=0), threads=1)
+    estimate = SurrogateEstimate(exact, stated.inputs, 0)
+    text = short_formulas(task, estimate, Promise(lambda: "1", 1)).short_formula
+    u = np.random.default_rng(0).standard_normal((200_000, len(variables)))
+    x = stated.inputs.to_physical(u)
+    short = Formula(text, variables)(dict(zip(variables, x.T, strict=True)))
+    return text, np.sum((short <= 0) != (g(x) <= 0)) / np.sum(g(x) <= 0)
+
+
 def test_a_pole_behind_the_limit_state_does_not_spoil_the_short_formula():
     def sway(x):
         P, H, EI, spring = x.T
@@ -81,15 +95,60 @@ def test_a_pole_behind_the_limit_state_does_not_spoil_the_short_formula():
 
     means = {"P": 900, "H": 1, "EI": 16000, "spring": 12000}
     variables = {name: surrel.lognormal(mean, cov=0.15) for name, mean in means.items()}
-    stated = definition_of(surrel.Problem(variables, "P"))
-    exact = SimpleNamespace(mean_prediction=sway, fields=lambda x: np.array([sway(x)] * 2))
-    task = SimpleNamespace(**vars(stated), options=SimpleNamespace(seed=0), threads=1)
-    short = short_formulas(
-        task, SurrogateEstimate(exact, stated.inputs, 0), Promise(lambda: "1", 1)
+    assert distilled(variables, sway)[1] < 0.08
+
+
+def test_a_resonance_beside_an_overload_is_written_as_a_margin_of_separation():
+    def floor(x):
+        load, strength, k, m, speed = x.T
+        ratio = speed**2 * m / k
+        return np.minimum(1 - 0.5 * load / strength, 1 - 0.07 / np.hypot(1 - ratio, 0.04))
+
+    means = {"load": 1, "strength": 1, "k": 2.4, "m": 1, "speed": 1}
+    variables = {name: surrel.lognormal(mean, cov=0.15) for name, mean in means.items()}
+    text, error = distilled(variables, floor)
+    assert "abs(" in text
+    assert error < 0.1
+
+
+def test_a_load_with_either_sign_enters_by_its_magnitude():
+    variables = {"wind": surrel.normal(0, 1), "sway": surrel.normal(0, 1)} | BARS
+    text, error = distilled(
+        variables, lambda x: 3.5 * x[:, 2] * x[:, 3] - x[:, 4] - np.abs(x[:, 0] + 0.4 * x[:, 1])
     )
-    x = stated.inputs.to_physical(np.random.default_rng(0).standard_normal((400_000, 4)))
-    g = Formula(short.short_formula, means)(dict(zip(means, x.T, strict=True)))
-    assert np.sum((g <= 0) != (sway(x) <= 0)) < 0.08 * np.sum(sway(x) <= 0)
+    assert re.search(r"abs\([^()]*wind[^()]*sway[^()]*\)", text)
+    assert error < 0.05
+
+
+def test_many_loads_stand_in_a_sum_beside_their_resistance():
+    loads = {f"P{i}": surrel.gumbel(5, cov=0.2) for i in range(6)}
+    sizes = dict.fromkeys(("E", "b", "h"), surrel.lognormal(1, cov=0.07))
+
+    def beam(x):
+        return 1 - x[:, :6] @ [1, 2, 3, 3, 2, 1] / (110 * x[:, 6] * x[:, 7] * x[:, 8] ** 3)
+
+    assert distilled(loads | sizes, beam)[1] < 0.05
+
+
+def test_modes_with_opposite_slopes_keep_their_inputs_among_many():
+    def ends(x):
+        common, own = x[:, :2].sum(axis=1), x[:, 2:8] @ [1, 0.9, 0.8, 0.6, 0.5, 0.4]
+        return 5.5 - 0.5 * common - np.abs(own) - 0.003 * x[:, 8:].sum(axis=1)
+
+    assert distilled({f"z{i}": surrel.normal(0, 1) for i in range(45)}, ends)[1] < 0.1
+
+
+def test_more_than_ten_variables_may_take_a_longer_formula():
+    variables = {f"member_{i}": surrel.lognormal(1, cov=0.2) for i in range(12)}
+    text, error = distilled(variables, lambda x: x @ np.linspace(1, 2, 12) - 15.5)
+    assert 140 < len(text) <= 280
+    assert error < 0.1
+
+
+def test_a_structure_that_mostly_fails_has_a_short_formula():
+    assert (
+        distilled(BARS, lambda x: 0.6 * x[:, 0] - np.hypot(*x.T[2:]) / x[:, 1] ** 2 / 1.4)[1] < 0.01
+    )
 
 
 def test_each_governing_element_has_a_formula(truss):
@@ -201,3 +260,10 @@ def test_a_hand_formula_may_name_a_random_field():
 def test_a_bad_hand_formula_is_refused(hand, message):
     with pytest.raises(surrel.InputError, match=f"(?s){message}"):
         surrel.Problem(BARS, "1.5 - max(stress)", responses=stresses, **hand)
+
+
+def test_the_report_lists_a_long_formula_that_is_not_the_full_one(truss, tmp_path):
+    text = " + ".join(f"{i}*A" for i in range(100, 140))
+    entry = {"formula": text, "length": len(text), "error": 0.0, "chosen": False}
+    surrel.write_report(replace(truss, formulas=(*truss.formulas, entry)), tmp_path / "g.html")
+    assert text in (tmp_path / "g.html").read_text("utf-8")

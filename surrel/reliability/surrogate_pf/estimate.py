@@ -65,6 +65,22 @@ def typical_radius(d: int, beta: float) -> float:
     return math.sqrt(d + beta**2)
 
 
+def onto_zero(g: Field, u: Floats, towards: Floats, safe: Bools) -> tuple[Floats, Bools]:
+    """Where g changes its sign along each point's direction, and whether it does.
+
+    Beside a pole of g, Newton's steps would be far too short or too long, so this bisects.
+    """
+    tried = u + _STRIDES[1:, None, None] * towards
+    crossed = (g(tried.reshape(-1, u.shape[1])).reshape(-1, len(u)) > 0.0) != safe
+    first, reached = crossed.argmax(axis=0), crossed.any(axis=0)
+    near, far = _STRIDES[first], _STRIDES[first + 1]
+    for _ in range(_BISECTIONS):
+        middle = 0.5 * (near + far)
+        beyond = (g(u + middle[:, None] * towards) > 0.0) != safe
+        near, far = np.where(beyond, near, middle), np.where(beyond, middle, far)
+    return u + (reached * 0.5 * (near + far))[:, None] * towards, reached
+
+
 class _Sample(NamedTuple):
     search: Search
     u: Floats
@@ -169,22 +185,10 @@ class SurrogateEstimate:
         return np.asarray(found * np.sign(g - levels))
 
     def onto_surface(self, u: Floats) -> tuple[Floats, Bools]:
-        """Along each point's normal, and whether that reached the limit state.
-
-        Beside a pole of g, Newton's steps would be far too short or too long, so this bisects.
-        """
+        """Along each point's normal, and whether that reached the limit state."""
         distances, normals = self.linearised(u)
-        side = distances > 0.0
-        towards = np.where(side[:, None], normals, -normals)
-        tried = u + _STRIDES[1:, None, None] * towards
-        crossed = (self.g(tried.reshape(-1, u.shape[1])).reshape(-1, len(u)) > 0.0) != side
-        first, reached = crossed.argmax(axis=0), crossed.any(axis=0)
-        near, far = _STRIDES[first], _STRIDES[first + 1]
-        for _ in range(_BISECTIONS):
-            middle = 0.5 * (near + far)
-            beyond = (self.g(u + middle[:, None] * towards) > 0.0) != side
-            near, far = np.where(beyond, near, middle), np.where(beyond, middle, far)
-        return u + (reached * 0.5 * (near + far))[:, None] * towards, reached
+        safe = distances > 0.0
+        return onto_zero(self.g, u, np.where(safe[:, None], normals, -normals), safe)
 
     def share_of_modes_at(self, u: Floats) -> float:
         """The share of Pf in the failure modes that govern at the points u."""

@@ -4,73 +4,63 @@ The limit state is cut into parts: by a system's modes and elements, or by the d
 normal. Each part gets sums of power laws, and their min or max is judged on an importance sample.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from functools import cache, partial
-from typing import NamedTuple
+from itertools import islice
 
 import numpy as np
-from scipy.special import ndtri
+from numpy.typing import NDArray
 
-from surrel._util.arrays import Floats, Ints
+from surrel._util.arrays import Floats
 from surrel._util.threads import Promise
 from surrel.formula.parser import MAX_LENGTH, Formula
 from surrel.formula.reductions import restored
-from surrel.laws.front import LONGEST, chosen_of, front_of, is_short
-from surrel.laws.least_squares import Rows
-from surrel.laws.power_sum import PowerSum
+from surrel.laws.front import chosen_of, front_of, is_short, longest_for
 from surrel.laws.refitted import refitted
-from surrel.laws.search import main_plane, most_relevant, search
 from surrel.laws.systems import Candidate, failing, joined
 from surrel.models.system import COLLAPSE_MODE
 from surrel.reliability.core.approximations import values_at
 from surrel.reliability.core.task import ShortFormulas, Task
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
+from surrel.reliability.surrogate_pf.part_laws import PartLaws
+from surrel.reliability.surrogate_pf.surface_sample import (
+    LEAST_POINTS,
+    SurfaceSample,
+    two_sides_among,
+)
 from surrel.reliability.surrogate_pf.training_runs import (
     g_by_elements,
     governing_elements,
     smooth_part,
 )
-from surrel.sampling.gradients import normals_at
-from surrel.sampling.importance import resample
 from surrel.surrogates.collapse import WithCollapse
 from surrel.surrogates.responses import Combined
 
-_SAMPLE, _POINTS, _MOST_VARIABLES_FOR_NORMALS = 16_384, 500, 40
-_MOST_PARTS, _LEAST_POINTS = 5, 15
-# A mode or an element gets a formula if it governs this share of the limit state.
+_SAMPLE, _MOST_PARTS = 16_384, 5
+# A mode or an element gets a formula if it governs this share of Pf.
 _LEAST_SHARE = 0.005
-# These are shares of the failures' usual depth. An error below the first changes Pf by about a
-# percent. Two surrogates agree within the second, and points are close within the third.
-_FLOOR, _AGREES, _CLOSE = 0.01, 0.03, 2.0
-# Behind a plane, that depth is twice the strip about the limit state. Beyond this, g has a pole.
-_POLE = 2.6
+# Two surrogates agree within this share of Pf.
+_AGREES = 0.02
 # No more parts are tried below this error, or if the normals are alike: their mean is this long.
 # Normals that lie far from the rest always get a part.
 _GOOD_ENOUGH, _ALIKE = 0.06, 0.97
-
-
-class _Part(NamedTuple):
-    """Points of the sample near the limit state, how much each counts, and the values to fit."""
-
-    points: Ints
-    say: Floats
-    g: Floats
 
 
 def short_formulas(
     task: Task, estimate: SurrogateEstimate, written: Promise[str | None]
 ) -> ShortFormulas:
     """`written` is the full formula."""
+    longest = longest_for(task.inputs.dimension)
     if not (estimate.has_surface and estimate.search.mixture):
         formula = written.outcome
-        return ShortFormulas(formula if formula and len(formula) <= LONGEST else None)
+        return ShortFormulas(formula if formula and len(formula) <= longest else None)
     if not (written.is_under_way or written.outcome):
         return ShortFormulas()
     distiller, errors, by_mode = _Distiller(task, estimate), dict[str, float](), {}
     modes = distiller.modes()
     if len(modes) > 1 or "[" in "".join(modes):
-        parts = {name: distiller.laws(part, LONGEST) for name, part in modes.items()}
-        by_mode = {name: _worth_its_length(laws) for name, laws in parts.items() if laws}
+        parts = {name: distiller.laws(part, longest) for name, part in modes.items()}
+        by_mode = {name: _worth_its_length(laws, longest) for name, laws in parts.items() if laws}
         errors |= distiller.joined(list(parts.values()))
     for text in (hands := distiller.hand_formulas()):
         errors = distiller.error_of(text) | errors
@@ -82,7 +72,7 @@ def short_formulas(
     full = distiller.error_of(formula)
     suffices = is_short(formula) and full.get(formula, 1.0) < _GOOD_ENOUGH
     errors = full | (errors if suffices else searched())
-    front = front_of(errors, hands) if errors else ()
+    front = front_of(errors, longest, hands) if errors else ()
     chosen = chosen_of(front)
     return ShortFormulas(chosen.get("formula"), chosen.get("error"), front, by_mode)
 
@@ -91,46 +81,21 @@ class _Distiller:
     def __init__(self, task: Task, estimate: SurrogateEstimate) -> None:
         assert estimate.search.mixture
         self._task, self._estimate, inputs = task, estimate, task.inputs
+        self._longest = longest_for(inputs.dimension)
         self._rng = np.random.default_rng([task.options.seed, 7])
         u, self._weights = estimate.search.mixture.draw(_SAMPLE, self._rng)
         self._x = inputs.to_physical(u)
-        self._g = g = estimate.fitted.mean_prediction(self._x)
-        self._fails = (g <= 0.0) * 1.0
+        self._fails = (estimate.fitted.mean_prediction(self._x) <= 0.0) * 1.0
         self._pf = float(self._weights @ self._fails) or estimate.pf
-        self._straight, self._depth = _straightening(estimate)
-        self._depths = np.abs(self._straight(g)) / self._depth
-        self._is_close, self._whole = self._depths < _CLOSE, self._part(self._depths)
-        near = self._whole.points
-        self._u, used = u[near], np.union1d(np.flatnonzero(self._is_close), near)
-        self._labels, self._units = np.empty(_SAMPLE, object), np.ones(_SAMPLE)
-        self._labels[used], self._units[used] = self._governing(self._x[used])
-        kept = most_relevant(self._x[near], g[near])
-        self._names, self._columns = [inputs.names[j] for j in kept], self._x[:, kept]
-        marginals = (inputs.marginals[j] for j in kept)
-        self._nominal = np.array([m.mean if np.isfinite(m.mean) else m.median for m in marginals])
-        self._may_be_negative = inputs.box(max(4.0, estimate.beta + 1.0))[0, kept] <= 0.0
-        self._signed = np.prod(np.sign(inputs.box(2.0)), axis=0)[kept] <= 0.0
+        rarer = self._fails == (estimate.pf <= 0.5)
+        rarer |= not rarer.any()
+        self._rarer = u[rarer], self._weights[rarer]
+        self._whole = SurfaceSample.of(estimate, *self._rarer, self._rng)
         # A saved surrogate knows a field only by its coefficients, so no formula may name one.
         self._hands = [f for f in task.approximations.formulas if f.names <= {*inputs.names}]
-        for hand in self._hands:  # each is one more input, to be corrected
-            if np.isfinite((values := values_at(hand, inputs, self._x))[near]).all():
-                self._names.append(f"({hand.text})")
-                self._nominal = np.r_[self._nominal, 1.0]
-                self._columns = np.column_stack([self._columns, values])
-                self._may_be_negative = np.r_[self._may_be_negative, not values.min() > 0.0]
-                self._signed = np.r_[self._signed, self._may_be_negative[-1]]
+        self._laws = PartLaws(estimate, self._hands, self._x, self._rng)
 
-    def _chances(self, depths: Floats) -> Floats:
-        """Points count as they do in the disagreement: by probability, close to the limit state."""
-        return self._weights**0.8 * _closeness(depths) * (depths < _CLOSE) + 1e-300
-
-    def _part(self, depths: Floats) -> _Part:
-        """`depths` holds each point's |g| over that of the usual failure."""
-        drawn = resample(self._chances(depths), _POINTS, self._rng)
-        points, counts = np.unique(drawn, return_counts=True)
-        return _Part(points, np.sqrt(counts * _closeness(depths[points])), self._g[points])
-
-    def _governing(self, x: Floats) -> tuple[list[str], Floats]:
+    def _governing(self, x: Floats) -> tuple[NDArray[np.str_], Floats]:
         """The name of the mode or element that governs at each point, and its scale in g."""
         fitted, smooth = self._estimate.fitted, smooth_part(self._estimate.fitted)
         labels, units = ["g"] * len(x), np.ones(len(x))
@@ -147,82 +112,57 @@ class _Distiller:
             standing, boundary = fitted.margins(x)
             for i in np.flatnonzero(boundary < standing).tolist():
                 labels[i] = COLLAPSE_MODE
-        return labels, units
+        return np.array(labels), units
 
-    def modes(self) -> dict[str, _Part]:
+    def modes(self) -> dict[str, SurfaceSample]:
         """The modes and elements that govern most. A minor one has as many points as the main."""
-        if not self._is_close.any():
-            return {}
-        close = np.flatnonzero(self._is_close)
-        names, index = np.unique(self._labels[close], return_inverse=True)
+        (u, weights), physical, parts = self._rarer, self._task.inputs.to_physical, {}
+        names, index = np.unique(self._governing(physical(u))[0], return_inverse=True)
         if len(names) == 1:
             return {str(names[0]): self._whole}
-        shares, parts = np.bincount(index, self._chances(self._depths)[close]), {}
+        shares = np.bincount(index, weights)
         for m in np.argsort(-shares, kind="stable")[:_MOST_PARTS]:
             if shares[m] >= _LEAST_SHARE * shares.sum():
-                part = self._part(np.where(self._labels == names[m], self._depths, np.inf))
-                parts[str(names[m])] = self._unblended(part) if "[" in names[m] else part
+                part = SurfaceSample.of(self._estimate, u, weights * (index == m), self._rng)
+                if len(part.g):
+                    part = part.only(self._governing(physical(part.feet))[0] == names[m])
+                if len(part.g) >= LEAST_POINTS:
+                    parts[str(names[m])] = self._unblended(part) if "[" in names[m] else part
         return parts
 
-    def _unblended(self, part: _Part) -> _Part:
+    def _unblended(self, part: SurfaceSample) -> SurfaceSample:
         """A surrogate of the worst element can lend one element the inputs of another.
 
         If it agrees with the element's own, it is kept, since it may be exact.
         """
-        smooth = smooth_part(self._estimate.fitted)
+        smooth, x = smooth_part(self._estimate.fitted), self._task.inputs.to_physical(part.feet)
         assert isinstance(smooth, Combined)
-        own = g_by_elements(smooth, self._x[part.points])
-        agrees = (
-            np.mean(np.abs(self._straight(own) - self._straight(part.g))) < _AGREES * self._depth
-        )
-        return part if agrees else part._replace(g=own)
+        change = g_by_elements(smooth, x) - smooth.mean_prediction(x)
+        agrees = np.mean(np.abs(change) / part.slopes) * self._estimate.sensitivity < _AGREES
+        return part if agrees else part._replace(g=part.g + change)
 
     def searched(self, known: dict[str, float]) -> dict[str, float]:
         """The `known` errors, and those of laws for the whole limit state and for its clusters."""
-        errors = known | self.joined([self.laws(self._whole, LONGEST)])
-        for groups in self._partitions(errors):
-            longest = 3 * LONGEST // (2 * len(groups))
-            errors.update(self.joined([self.laws(part, longest) for part in groups]))
+        errors, whole = dict(known), self._whole
+        for index, centres in islice(whole.clusters(self._rng), _MOST_PARTS - 1):
+            longest = min(3 * self._longest // (2 * len(centres)), self._longest)
+            parts = [self.laws(whole.only(index == k), longest) for k in range(len(centres))]
+            errors |= self.joined(parts)
+            if len(centres) > 2 and (pair := two_sides_among(centres)):
+                both = self.laws(whole.only(np.isin(index, pair)), 3 * longest // 2)
+                errors |= self.joined([both, *(p for k, p in enumerate(parts) if k not in pair)])
+            gaps = np.sum((whole.normals - centres[index]) ** 2, axis=1)
+            is_good = min(errors.values(), default=1.0) < _GOOD_ENOUGH
+            if np.sum(gaps > 1.0) < LEAST_POINTS and (is_good or gaps.mean() < 1.0 - _ALIKE**2):
+                break
         return errors
 
-    def _partitions(self, errors: Mapping[str, float]) -> Iterator[list[_Part]]:
-        """The points in ever more clusters of their normals, by k-means. `errors` may grow."""
-        if self._u.shape[1] > _MOST_VARIABLES_FOR_NORMALS:
-            return
-        normals = normals_at(self._estimate.g, self._u)
-        centres, index = normals.mean(axis=0)[None], np.zeros(len(normals), int)
-        while len(centres) < _MOST_PARTS - 1:
-            gaps = np.sum((normals - centres[index]) ** 2, axis=1)
-            is_good = min(errors.values(), default=1.0) < _GOOD_ENOUGH
-            if np.sum(gaps > 1.0) < _LEAST_POINTS and (is_good or gaps.mean() < 1.0 - _ALIKE**2):
-                return
-            seeds = normals[resample(gaps, 24, self._rng)]
-            savings = np.maximum(gaps - np.sum((normals - seeds[:, None]) ** 2, axis=2), 0.0)
-            centres = np.vstack([centres, seeds[savings.sum(axis=1).argmax()]])
-            for _ in range(8):
-                index = np.sum((normals - centres[:, None]) ** 2, axis=2).argmin(axis=0)
-                members = np.eye(len(centres))[index]
-                centres = members.T @ normals / np.maximum(members.sum(axis=0), 1.0)[:, None]
-            yield [_Part(*(each[index == k] for each in self._whole)) for k in range(len(centres))]
-
-    def laws(self, part: _Part, longest: int) -> list[Candidate]:
-        points, say, g = part
-        if len(points) < _LEAST_POINTS:
+    def laws(self, part: SurfaceSample, longest: int) -> list[Candidate]:
+        if len(part.g) < LEAST_POINTS:
             return []
         # The surrogate divides each mode by a scale, and the formula has the main mode's units.
-        unit, x = float(np.median(self._units[points])), self._columns[points]
-        rows = Rows(x, unit * self._straight(g), say, self._may_be_negative, self._signed)
-        depth = unit * self._depth
-        floor = float(say @ say) * (_FLOOR * depth) ** 2
-
-        def candidate(law: PowerSum) -> Candidate:
-            values = law.predict(self._columns)
-            miss = float(np.average(np.abs(values[points] - rows.y), weights=say**2))
-            return Candidate(law.text(self._names), failing(values), miss / depth)
-
-        # A plane may fit its own part less well than other laws, but it holds far beyond it.
-        laws = [main_plane(rows, floor), *search(rows, self._names, longest, floor, self._nominal)]
-        return [candidate(law) for law in laws if law.powers.any()]
+        units = self._governing(self._task.inputs.to_physical(part.feet))[1]
+        return self._laws.of(part, float(np.median(units)), longest)
 
     def _error(self, fails: Floats) -> float:
         return float(self._weights @ (fails != self._fails)) / self._pf
@@ -239,39 +179,18 @@ class _Distiller:
     def hand_formulas(self) -> list[str]:
         """The user's own for g, with ever more of its numbers fitted to the surrogate."""
         hand = self._task.approximations.whole
-        if (
-            not hand
-            or hand not in self._hands
-            or len(text := " ".join(hand.text.split())) > LONGEST
-        ):
+        if not hand or hand not in self._hands or len(self._whole.g) < LEAST_POINTS:
+            return []
+        if len(text := " ".join(hand.text.split())) > self._longest:
             return []
         # It may share a pole of g, whose flank then places its numbers.
-        points, say, g = self._part(np.abs(self._g) / self._estimate.depth)
-        x = self._x[points]
-        return refitted(text, partial(self._values, x), self._governing(x)[1] * g, say)
+        x = self._task.inputs.to_physical(self._whole.u)
+        g = self._governing(x)[1] * self._estimate.fitted.mean_prediction(x)
+        return refitted(text, partial(self._values, x), g, self._whole.say)
 
     def joined(self, parts: Sequence[Sequence[Candidate]]) -> dict[str, float]:
-        return joined(parts, self._error)
+        return joined(parts, self._error, self._longest)
 
 
-def _closeness(depths: Floats) -> Floats:
-    return 1.0 / (1.0 + np.minimum(depths, 1e9) ** 2)
-
-
-def _straightening(estimate: SurrogateEstimate) -> tuple[Callable[[Floats], Floats], float]:
-    """The scale on which g is fitted, and the failures' usual depth on it.
-
-    Only the sign of g counts, and a pole would take up most of a law's terms. So beside one,
-    each value of g is replaced by how far its own reliability index lies from beta.
-    """
-    if estimate.pf > 0.5 or estimate.depth < _POLE * estimate.strip:
-        return (lambda g: g), estimate.depth
-    levels, index = np.unique(estimate.values[0], return_inverse=True)
-    masses = np.bincount(index, estimate.weights)
-    indices = estimate.beta + ndtri(np.clip(np.cumsum(masses) - 0.5 * masses, 1e-30, 0.999))
-    depth = -estimate.beta - float(ndtri(0.5 * estimate.pf))
-    return (lambda g: np.interp(g, levels, indices)), depth
-
-
-def _worth_its_length(laws: Sequence[Candidate]) -> str:
-    return chosen_of(front_of({law.text: law.error for law in laws}))["formula"]
+def _worth_its_length(laws: Sequence[Candidate], longest: int) -> str:
+    return chosen_of(front_of({law.text: law.error for law in laws}, longest))["formula"]

@@ -10,7 +10,6 @@ from surrel._util.text import formatted
 from surrel.analyses.comparison import Comparison, comparison_rows, describe_effort, shared_verdict
 from surrel.analyses.sweep import Sweep, sweep_rows
 from surrel.analyses.table_fit import Fit, describe_short, score_rows
-from surrel.laws.front import LONGEST
 from surrel.reliability.core.result import (
     Result,
     beta_interval,
@@ -96,7 +95,9 @@ def _short_blocks(subject: Result | Fit, name: str, accuracy: str, error: str) -
             f"{number}" + " (short)" * entry["chosen"],
             f"{entry['length']:,}",
             f"{entry['error']:.1%}",
-            entry["formula"] if entry["length"] <= LONGEST else "The full formula, below",
+            "The full formula, below"
+            if entry["formula"] == subject.formula and not entry["chosen"]
+            else entry["formula"],
         )
         for number, entry in enumerate(subject.formulas, start=1)
     ]

@@ -1,0 +1,121 @@
+"""Points about a surrogate's limit state, to which a simpler formula can be fitted.
+
+They lie evenly on both sides of it. A fit that cannot follow every bend then becomes flatter than
+the surrogate, but still changes its sign in the right place.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from surrel._util.arrays import Bools, Field, Floats, Ints
+from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate, onto_zero
+from surrel.sampling.gradients import gradients_at
+from surrel.sampling.importance import resample
+
+_POINTS, LEAST_POINTS = 500, 15
+# The points lie so far to each side that moving the limit state there changes log Pf by this.
+# The farthest count less by the second factor, so that the zero matters more than the slope.
+_REACH, _FADE = 1.2, 5.0
+# Where g departs from its tangent by more than this share, it has a pole, a kink or a far side.
+_STRAIGHT = 0.15
+# Gradients take so many values of g. In many variables, the other points borrow from these few.
+_VALUES, _LEAST_GRADIENTS = 12_000, 24
+# Two clusters may be the sides of one mode if the cosine between their normals is below this.
+_TWO_SIDES = 0.3
+_GOLDEN = 0.618033988749895
+
+
+class SurfaceSample(NamedTuple):
+    """A fair sample of the limit state, with each point moved off it along its normal."""
+
+    u: Floats
+    feet: Floats  # where they lay on the limit state
+    normals: Floats  # towards safety
+    slopes: Floats
+    g: Floats  # or that of the tangent, where the two differ much
+    say: Floats  # the root of how much each counts
+
+    @classmethod
+    def of(
+        cls, estimate: SurrogateEstimate, u: Floats, weights: Floats, rng: np.random.Generator
+    ) -> "SurfaceSample":
+        """From weighted points u on the rarer side of the limit state."""
+        points, counts = np.unique(resample(weights, _POINTS, rng), return_counts=True)
+        order = rng.permutation(len(points))
+        u, counts = u[points[order]], counts[order]
+        inwards = _tangents(estimate.g, u)[0] * (1.0 if estimate.pf <= 0.5 else -1.0)
+        feet, reached = onto_zero(estimate.g, u, inwards, np.full(len(u), estimate.pf > 0.5))
+        normals, slopes = _tangents(estimate.g, feet)
+        shares = 2.0 * (np.arange(len(u)) * _GOLDEN % 1.0) - 1.0
+        shares *= np.abs(shares) ** 0.5
+        offsets = shares * _REACH / estimate.sensitivity
+        u = feet + offsets[:, None] * normals
+        g, tangent = estimate.g(u), estimate.g(feet) + slopes * offsets
+        g = np.where(np.abs(g - tangent) <= _STRAIGHT * slopes * np.abs(offsets), g, tangent)
+        say = np.sqrt(counts / (1.0 + _FADE * shares**2))
+        return cls(u, feet, normals, slopes, g, say).only(reached & (slopes > 0.0))
+
+    def only(self, chosen: Bools) -> "SurfaceSample":
+        return SurfaceSample(*(each[chosen] for each in self))
+
+    def with_only(self, inputs: Ints) -> "SurfaceSample":
+        """With g as it would be if the other inputs stood at their means over the sample."""
+        moves = self.u - np.average(self.feet, axis=0, weights=self.say**2)
+        moves[:, inputs] = 0.0
+        return self._replace(g=self.g - self.slopes * np.sum(moves * self.normals, axis=1))
+
+    @property
+    def weights(self) -> Floats:
+        """These make a miss in g a distance."""
+        return self.say / np.maximum(self.slopes, 0.2 * np.median(self.slopes))
+
+    def misplacement(self, values: Floats) -> float:
+        """The mean distance from the limit state to the zero of a function with these values."""
+        own, wanted = values * self.weights, self.g * self.weights
+        if not (multiple := own @ wanted / (wanted @ wanted)) > 0.0:
+            return np.inf
+        return float(np.abs(own / multiple - wanted) @ self.say / (self.say @ self.say))
+
+    def clusters(self, rng: np.random.Generator) -> Iterator[tuple[Ints, Floats]]:
+        """Each point's cluster and the centres, by k-means on the normals, for k = 1, 2, ..."""
+        normals = self.normals
+        if len(normals) < LEAST_POINTS:
+            return
+        centres, index = normals.mean(axis=0)[None], np.zeros(len(normals), int)
+        while True:
+            yield index, centres
+            gaps = np.sum((normals - centres[index]) ** 2, axis=1)
+            seeds = normals[resample(gaps + 1e-300, 24, rng)]
+            savings = np.maximum(gaps - np.sum((normals - seeds[:, None]) ** 2, axis=2), 0.0)
+            centres = np.vstack([centres, seeds[savings.sum(axis=1).argmax()]])
+            for _ in range(8):
+                index = np.sum((normals - centres[:, None]) ** 2, axis=2).argmin(axis=0)
+                members = np.eye(len(centres))[index]
+                centres = members.T @ normals / np.maximum(members.sum(axis=0), 1.0)[:, None]
+
+    def sides(self, rng: np.random.Generator) -> tuple[Bools, bool] | None:
+        """If it has two sides: which points lie on the first, and whether they face each other."""
+        for index, centres in islice(self.clusters(rng), 1, 2):
+            if two_sides_among(centres) and np.bincount(index, minlength=2).min() >= LEAST_POINTS:
+                return index == 0, bool(centres[0] @ centres[1] < 0.0)
+        return None
+
+
+def two_sides_among(normals: Floats) -> tuple[int, int] | None:
+    """The two that differ most, if they differ as a mode's two sides do."""
+    units = normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300)
+    cosines = units @ units.T + 2.0 * np.eye(len(units))
+    return divmod(int(cosines.argmin()), len(units)) if cosines.min() < _TWO_SIDES else None
+
+
+def _tangents(g: Field, u: Floats) -> tuple[Floats, Floats]:
+    """The unit normals and the slopes."""
+    count = max(_VALUES // u.shape[1], _LEAST_GRADIENTS)
+    gradients = np.nan_to_num(gradients_at(g, u[:count])[1])
+    slopes = np.linalg.norm(gradients, axis=1)
+    normals = gradients / (slopes[:, None] + 1e-300)
+    lenders = np.r_[np.arange(len(slopes)), (u[count:] @ normals.T).argmin(axis=1)]
+    return normals[lenders], slopes[lenders]
