@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from itertools import count
 from typing import Any
 
 from surrel.laws.search import pareto
@@ -17,6 +18,7 @@ _CHARACTER, _ACCEPTED_LENGTH, _ACCEPTED_ERROR = 8e-4, 80, 0.06
 _FAMILIAR_CHARACTER = 1e-4
 # A response is taken to oscillate if no formula without a wave has less error than this.
 _OSCILLATES = 0.25
+_MOST_ENTRIES = 12
 
 Front = tuple[dict[str, Any], ...]
 
@@ -46,7 +48,10 @@ def front_of(errors: Mapping[str, float], longest: int, familiar: Collection[str
     if min(map(errors.__getitem__, plain), default=1.0) < _OSCILLATES:
         readable = plain
     chosen = min(readable or errors, key=lambda text: cost_of(text, errors[text], text in familiar))
-    front = dict.fromkeys([*pareto(errors, len, errors.__getitem__, 0.95), chosen])
+    # A formula that is wrong on all of Pf, or by the target's whole spread, is worse than none.
+    useful = [text for text in errors if errors[text] < 1.0]
+    fronts = (pareto(useful, len, errors.__getitem__, 0.95**k) for k in count(1))
+    front = dict.fromkeys([*next(f for f in fronts if len(f) < _MOST_ENTRIES), chosen])
     return tuple(
         {"formula": text, "length": len(text), "error": errors[text], "chosen": text == chosen}
         for text in sorted(front, key=len)

@@ -139,3 +139,11 @@ def test_a_two_sided_law_is_written_as_it_predicts(opposed, sign):
     for law in laws:
         assert values(law.text(NAMES), x) == pytest.approx(law.predict(x), abs=1e-6)
     assert np.std(laws[-1].predict(x) - y) < 0.05 * y.std()
+
+
+def test_a_front_is_brief_and_leaves_out_formulas_that_are_worse_than_none():
+    front = front_of({"x" * length: 200 * 0.9**length for length in range(1, 120)}, 140)
+    errors = [entry["error"] for entry in front]
+    assert 8 <= len(errors) <= 12
+    assert max(errors) < 1
+    assert min(errors) < 0.002
