@@ -86,7 +86,7 @@ JACKET = FEProblem(
 )
 BLAST_WALL = FEProblem(
     "blast_wall",
-    "held-out",
+    "tuning",
     {
         "pressure": lognormal(45, 0.22),
         "duration": lognormal(0.05, 0.25),

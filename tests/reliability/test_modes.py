@@ -191,6 +191,8 @@ def test_wide_runs_show_a_neighbouring_mode_that_typical_runs_seldom_do():
     assert u[1:, 0] == pytest.approx(3.0, abs=0.1)
     # Nine typical runs would take a minor variable past 1.5 in half of these fourteen directions.
     assert np.r_[u[:, 1:].max(axis=0), -u[:, 1:].min(axis=0)].min() > 1.5
+    # By chance alone, all seven would be this even once in 140 times.
+    assert np.abs(np.sign(u[1:, 1:]).sum(axis=0)).max() <= 1
 
 
 def planner_of_three_variables(rng):
@@ -614,3 +616,10 @@ def test_a_named_mode_is_tried_once_without_its_main_load(miss):
         return
     assert point == pytest.approx([0.0, 0.0, norm.ppf(0.01 * estimate.pf)], abs=0.01)
     assert next_after(np.vstack([u, point])) is None
+
+
+def test_a_weak_member_is_tried_under_the_load_of_the_known_mode():
+    def member(u):
+        return 3.9 - 0.9 * u[:, 0] - 1.7 * np.tanh(u[:, 1] / 2)
+
+    assert (member(searched_from([-0.5, 3.8, 0.0], member)) <= 0).tolist() == [True]

@@ -19,6 +19,9 @@ _CHAINS, _CHAIN_STEPS, _MOST_VARIABLES_FOR_CHAINS = 160, 12, 50
 _FARTHEST_BEYOND_USUAL = 0.7
 # A wide point spreads along the limit state by at most this factor and this squared distance.
 _WIDEST, _ADDED_SQUARE, _WIDE_CANDIDATES = 2.0, 36.0, 10
+# A variable's side is left to chance until so many more runs lie on one side than on the other.
+# A run counts if it is so far out, and so near to the limit state.
+_LEAN, _FAR_OUT, _NEAR = 1.5, 1.3, 1.0
 # Distances between points count by this power of how far the normals lie along them.
 _LEAST_RELEVANCE, _RELEVANCE_POWER = 0.002, 0.25
 # Beyond this many standard deviations, more disagreement says nothing about where the surface is.
@@ -86,12 +89,21 @@ def wide_point(estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
     u = surface_sample(estimate, runs, False, rng)[:: _CHAINS // _WIDE_CANDIDATES]
     normals, d = estimate.linearised(u)[1], u.shape[1]
     along = np.sum(u * normals, axis=1, keepdims=True) * normals
-    across = rng.choice([-1.0, 1.0], u.shape) * rng.uniform(0.6, 1.3, u.shape)
+    signs = np.where(rng.uniform(-_LEAN, _LEAN, u.shape) > _lean(estimate, runs), 1.0, -1.0)
+    across = signs * rng.uniform(0.6, 1.3, u.shape)
     across -= np.sum(across * normals, axis=1, keepdims=True) * normals
     u = along + min(_WIDEST, (1.0 + _ADDED_SQUARE / d) ** 0.5) * across
     u, reached = estimate.onto_surface(u)
     merit = cdist(u, runs.u).min(axis=1) / np.linalg.norm(u, axis=1) + reached
     return np.asarray(u[np.argmax(merit - 1e6 * ~runs.failed().allowed(u))])
+
+
+def _lean(estimate: SurrogateEstimate, runs: Runs) -> Floats:
+    """For each variable, how many more runs lie far out along the limit state above than below."""
+    distances, normals = estimate.linearised(runs.u)
+    across = runs.u - np.sum(runs.u * normals, axis=1, keepdims=True) * normals
+    far = (np.abs(across) > _FAR_OUT) & (np.abs(distances) < _NEAR)[:, None]
+    return np.sum(np.sign(across) * far, axis=0)
 
 
 def lowest_u(

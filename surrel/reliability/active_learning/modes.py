@@ -28,6 +28,9 @@ _BESIDE = 1.8
 # Another mode governs a run that the idle variables weaken by so many standard deviations: the
 # first number if the members agree. A search moves them by a factor that leaps no resonance.
 _LEAST_WEAKENED, _WEAKENED, _STRIDE, _FAR_OUT = 0.1, 0.3, 1.15, 2.0
+# It first moves the run along the way to the design point, to this share of it, unless a run lies
+# within the second distance of there.
+_LOADED, _NEW_LOADING = 0.85, 1.0
 
 
 class TouchedModes:
@@ -78,8 +81,8 @@ def towards_failure(
     """The next point of a pattern search from a safe run that an unknown mode governed.
 
     Such a run is weaker than the known modes make it, through variables that they do not use. A
-    surrogate explains it away, so the search moves those variables out and in together, and then
-    each far one to its median, while g falls.
+    surrogate explains it away. So the search adds the known modes' loads, which that mode may
+    share. Then it moves those variables out and in together, and each far one to its median.
     """
     u, idle = runs.u, estimate.idle & runs.in_model
     if not idle.any():
@@ -93,9 +96,14 @@ def towards_failure(
     weakest = u[weakened][runs.g[weakened].argmin()]
     together = _STRIDE ** np.outer([1.0, -1.0], idle)
     singly = 1.0 - np.eye(len(idle))[idle & (np.abs(weakest) > _FAR_OUT)]
-    points = estimate.inputs.kept_positive(weakest * np.vstack([together, singly]))
+    (design,) = _design_points(estimate, (weakest * ~idle)[None])
+    loaded = weakest + (_LOADED - weakest @ design / (design @ design + 1e-300)) * design
+    points = estimate.inputs.kept_positive(
+        np.vstack([loaded, weakest * together, weakest * singly])
+    )
+    gaps = np.r_[_NEW_LOADING, np.full(len(points) - 1, 0.05)]
     within = np.abs(points * idle).max(axis=1) < FARTHEST
-    wanted = (cdist(points, u).min(axis=1) > 0.05) & runs.failed().allowed(points)
+    wanted = (cdist(points, u).min(axis=1) > gaps) & runs.failed().allowed(points)
     return next(iter(points[wanted & within]), None)
 
 
