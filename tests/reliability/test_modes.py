@@ -159,6 +159,17 @@ def test_the_error_level_of_normal_errors_is_their_standard_deviation():
     assert level_after(errors) == pytest.approx(0.05, rel=0.13)
 
 
+def test_ten_errors_vouch_for_less_in_ten_variables_than_in_three():
+    inputs = Inputs(dict.fromkeys("abcdefghij", surrel.normal(0, 1)), {}, {})
+    plane = Jackknife(lambda x, rows: np.tile(3.0 - x[:, 0], (rows, 1)))
+    estimate, errors, ratios = SurrogateEstimate(plane, inputs, 0), ErrorModel(LoopSettings()), []
+    for count in (10, 20):
+        for _ in range(10):
+            errors.record(estimate, 0.02, on_surface=True, by_disagreement=False)
+        ratios.append(errors.error_level(estimate.sensitivity) / level_after([0.02] * count))
+    assert ratios == pytest.approx([2, 1])
+
+
 def test_a_lucky_streak_late_in_an_analysis_does_not_hide_rare_large_errors():
     history = np.tile([0.2, *[0.03] * 11], 8)
     assert level_after(history) > np.mean(history)

@@ -22,6 +22,9 @@ LEAST_UNCERTAINTY = 0.1
 _LUCK, _LUCK_SHARE = 3.0, 0.9
 # Fewer errors than this give the error level only as a bound at this confidence.
 _FEW, _CONFIDENCE_OF_FEW = 8, 0.999
+# Until there are this many errors for each variable, or this many in all, the fit can be as bad as
+# the earlier ones, in a direction that no run has tested. The level is raised by the shortfall.
+_ENOUGH_PER_VARIABLE, _ENOUGH = 2, 20
 # An error's weight falls by 1 / e over this share of all the errors, or over this many of them.
 # In many variables each run teaches less, so there it is at least this many for each of them.
 _MEMORY, _LEAST_MEMORY, _MEMORY_PER_VARIABLE = 0.2, 4.0, 0.3
@@ -80,12 +83,14 @@ class ErrorModel:
         self._errors: list[float] = []
         self._exact_streak: list[float] = []
         self._few_suffice, self._least_memory = True, _LEAST_MEMORY
+        self._enough = 0
 
     def record(
         self, estimate: SurrogateEstimate, error: float, *, on_surface: bool, by_disagreement: bool
     ) -> None:
         """Note how far `estimate` missed a run that it had not seen."""
         self._least_memory = max(_LEAST_MEMORY, _MEMORY_PER_VARIABLE * estimate.inputs.dimension)
+        self._enough = min(_ENOUGH_PER_VARIABLE * estimate.inputs.dimension, _ENOUGH)
         if on_surface:
             self._errors.append(error * (_DISAGREEMENT_SHARE if by_disagreement else 1.0))
         if abs(error) * max(estimate.sensitivity, 1.0) > _EXACT:
@@ -113,7 +118,8 @@ class ErrorModel:
         if self._is_exact:
             return float(np.abs(self._exact_streak).max())
         if count >= _FEW:
-            return self._recent_level(sensitivity) * math.sqrt(1.0 + _FEW / count)
+            shortfall = max(self._enough / count, 1.0)
+            return self._recent_level(sensitivity) * math.sqrt(1.0 + _FEW / count) * shortfall
         if count < 2 or not self._few_suffice:
             return math.inf
         return math.sqrt(np.sum(self._sizes(sensitivity) ** 2) / chdtri(count, _CONFIDENCE_OF_FEW))
