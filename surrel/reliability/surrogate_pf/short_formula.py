@@ -144,14 +144,13 @@ class _Distiller:
     def searched(self, known: dict[str, float]) -> dict[str, float]:
         """The `known` errors, and those of laws for the whole limit state and for its clusters."""
         errors, whole = dict(known), self._whole
-        for index, centres in islice(whole.clusters(self._rng), _MOST_PARTS - 1):
+        for index, centres, gaps in islice(whole.clusters(self._rng), _MOST_PARTS - 1):
             longest = min(3 * self._longest // (2 * len(centres)), self._longest)
             parts = [self.laws(whole.only(index == k), longest) for k in range(len(centres))]
             errors |= self.joined(parts)
             if len(centres) > 2 and (pair := two_sides_among(centres)):
                 both = self.laws(whole.only(np.isin(index, pair)), 3 * longest // 2)
                 errors |= self.joined([both, *(p for k, p in enumerate(parts) if k not in pair)])
-            gaps = np.sum((whole.normals - centres[index]) ** 2, axis=1)
             is_good = min(errors.values(), default=1.0) < _GOOD_ENOUGH
             if np.sum(gaps > 1.0) < LEAST_POINTS and (is_good or gaps.mean() < 1.0 - _ALIKE**2):
                 break

@@ -25,7 +25,15 @@ _STRAIGHT = 0.15
 _VALUES, _LEAST_GRADIENTS = 12_000, 24
 # Two clusters may be the sides of one mode if the cosine between their normals is below this.
 _TWO_SIDES = 0.3
+# Slopes differ much by this factor. Planes so far apart differ as normals at 60 degrees do.
+_UNEVEN, _APART = 1.8, 3.0
 _GOLDEN = 0.618033988749895
+
+
+class Clusters(NamedTuple):
+    labels: Ints
+    normals: Floats  # the mean of each
+    gaps: Floats  # each point's squared distance from its cluster's centre
 
 
 class SurfaceSample(NamedTuple):
@@ -58,6 +66,13 @@ class SurfaceSample(NamedTuple):
         say = np.sqrt(counts / (1.0 + _FADE * shares**2))
         return cls(u, feet, normals, slopes, g, say).only(reached & (slopes > 0.0))
 
+    def evened(self) -> "SurfaceSample":
+        """A law would spend its terms on slopes that differ much, so those are made equal."""
+        low, middle, high = np.quantile(self.slopes, [0.1, 0.5, 0.9])
+        if high <= _UNEVEN * low:
+            return self
+        return self._replace(g=self.g * middle / self.slopes, slopes=np.full(len(self.g), middle))
+
     def only(self, chosen: Bools) -> "SurfaceSample":
         return SurfaceSample(*(each[chosen] for each in self))
 
@@ -79,26 +94,30 @@ class SurfaceSample(NamedTuple):
             return np.inf
         return float(np.abs(own / multiple - wanted) @ self.say / (self.say @ self.say))
 
-    def clusters(self, rng: np.random.Generator) -> Iterator[tuple[Ints, Floats]]:
-        """Each point's cluster and the centres, by k-means on the normals, for k = 1, 2, ..."""
-        normals = self.normals
-        if len(normals) < LEAST_POINTS:
+    def clusters(self, rng: np.random.Generator) -> Iterator["Clusters"]:
+        """By k-means on the tangent planes, for k = 1, 2, ...
+
+        A resonance's far side can be parallel to another mode, so their distances count too.
+        """
+        if len(self.g) < LEAST_POINTS:
             return
-        centres, index = normals.mean(axis=0)[None], np.zeros(len(normals), int)
+        distances = np.sum(self.feet * self.normals, axis=1)
+        planes = np.column_stack([self.normals, distances / _APART])
+        centres, index = planes.mean(axis=0)[None], np.zeros(len(planes), int)
         while True:
-            yield index, centres
-            gaps = np.sum((normals - centres[index]) ** 2, axis=1)
-            seeds = normals[resample(gaps + 1e-300, 24, rng)]
-            savings = np.maximum(gaps - np.sum((normals - seeds[:, None]) ** 2, axis=2), 0.0)
+            gaps = np.sum((planes - centres[index]) ** 2, axis=1)
+            yield Clusters(index, centres[:, :-1], gaps)
+            seeds = planes[resample(gaps + 1e-300, 24, rng)]
+            savings = np.maximum(gaps - np.sum((planes - seeds[:, None]) ** 2, axis=2), 0.0)
             centres = np.vstack([centres, seeds[savings.sum(axis=1).argmax()]])
             for _ in range(8):
-                index = np.sum((normals - centres[:, None]) ** 2, axis=2).argmin(axis=0)
+                index = np.sum((planes - centres[:, None]) ** 2, axis=2).argmin(axis=0)
                 members = np.eye(len(centres))[index]
-                centres = members.T @ normals / np.maximum(members.sum(axis=0), 1.0)[:, None]
+                centres = members.T @ planes / np.maximum(members.sum(axis=0), 1.0)[:, None]
 
     def sides(self, rng: np.random.Generator) -> tuple[Bools, bool] | None:
         """If it has two sides: which points lie on the first, and whether they face each other."""
-        for index, centres in islice(self.clusters(rng), 1, 2):
+        for index, centres, _ in islice(self.clusters(rng), 1, 2):
             if two_sides_among(centres) and np.bincount(index, minlength=2).min() >= LEAST_POINTS:
                 return index == 0, bool(centres[0] @ centres[1] < 0.0)
         return None
