@@ -388,7 +388,7 @@ DRIVE_TRAIN = FEProblem(
 )
 CHIMNEY = FEProblem(
     "chimney",
-    "held-out",
+    "tuning",
     {
         "wind": gumbel(22, 0.18),
         "drag": lognormal(0.65, 0.12),

@@ -634,3 +634,18 @@ def test_a_weak_member_is_tried_under_the_load_of_the_known_mode():
         return 3.9 - 0.9 * u[:, 0] - 1.7 * np.tanh(u[:, 1] / 2)
 
     assert (member(searched_from([-0.5, 3.8, 0.0], member)) <= 0).tolist() == [True]
+
+
+def test_a_failure_on_a_thin_ridge_is_followed_to_the_ridges_likeliest_point():
+    def ridge(x):
+        return np.minimum(
+            6.0 - x[:, 0], 1.0 - 0.3 * x[:, 2] / np.hypot(1.0, 30.0 * (x[:, 1] - 2.0))
+        )
+
+    estimate, rng = estimate_of(ridge), np.random.default_rng(0)
+    u = np.array([[0.0, 0.0, 0.0], [1.0, 2.0, 6.0]])
+    point = TouchedModes().unconfirmed(estimate, runs_at(estimate, u), rng)
+    assert point == pytest.approx([0.0, 2.0, 1.0 / 0.3], abs=0.5)
+    assert (
+        TouchedModes().unconfirmed(estimate, runs_at(estimate, np.vstack([u, point])), rng) is None
+    )

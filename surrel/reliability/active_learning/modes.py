@@ -25,6 +25,9 @@ _ALIGNED = 0.7
 GOOD, _GOOD_PER_BETA = 0.15, 0.1
 # A run goes this far beside the design point, so that it also tests the mode's direction.
 _BESIDE = 1.8
+# A ridge is followed by random steps of this length, while g is within so many of the members'
+# deviations of failure.
+_RIDGE_STEPS, _RIDGE_TRIALS, _RIDGE_STEP, _DOUBT = 30, 64, 0.4, 2.0
 # Another mode governs a run that the idle variables weaken by so many standard deviations: the
 # first number if the members agree. A search moves them by a factor that leaps no resonance.
 _LEAST_WEAKENED, _WEAKENED, _STRIDE, _FAR_OUT = 0.1, 0.3, 1.15, 2.0
@@ -55,7 +58,8 @@ class TouchedModes:
         if not touched.any():
             return None
         distances, normals = estimate.linearised(u)
-        points = _design_points(estimate, u[touched][most_different(normals[touched])])
+        starts = np.flatnonzero(touched)[most_different(normals[touched])]
+        points = _design_points(estimate, u[starts])
         betas, directions = np.linalg.norm(points, axis=1), estimate.linearised(points)[1]
         good = GOOD + _GOOD_PER_BETA * np.maximum(betas - estimate.beta, 0.0)
         on_mode = directions @ normals.T > _ALIGNED
@@ -65,14 +69,36 @@ class TouchedModes:
             wanted, _MOST_CONFIRMING_RUNS
         )
         # A search can end on a plateau of g, where no run would confirm anything.
-        open_ &= estimate.onto_surface(points)[1] & runs.failed().allowed(points)
+        reached = estimate.onto_surface(points)[1]
+        open_ &= reached & runs.failed().allowed(points)
         if not open_.any():
-            return None
+            return _along_ridge(estimate, runs, u[starts[~reached & (runs.g[starts] <= 0.0)]], rng)
         chosen = np.flatnonzero(open_)[betas[open_].argmin()]
         beside = rng.standard_normal(u.shape[1])
         beside -= directions[chosen] * (directions[chosen] @ beside)
         point = points[chosen] + _BESIDE * beside / (np.linalg.norm(beside) + 1e-9)
         return np.asarray(estimate.onto_surface(point[None])[0][0])
+
+
+def _along_ridge(
+    estimate: SurrogateEstimate, runs: Runs, failures: Floats, rng: np.random.Generator
+) -> Floats | None:
+    """The likeliest untried point that may fail, and that joins one of these failed runs.
+
+    On a thin ridge, such as a resonance, the search for a design point falls off to one side.
+    """
+    for point in failures:
+        for _ in range(_RIDGE_STEPS):
+            tried = (
+                point
+                + _RIDGE_STEP * rng.standard_normal((_RIDGE_TRIALS, len(point))) / len(point) ** 0.5
+            )
+            values = estimate.fields(tried)
+            tried = np.vstack([point, tried[values[0] <= _DOUBT * estimate.deviation(values)]])
+            point = tried[np.linalg.norm(tried, axis=1).argmin()]
+        if cdist(point[None], runs.u).min() > _RIDGE_STEP and runs.failed().allowed(point[None])[0]:
+            return point
+    return None
 
 
 def towards_failure(
