@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from surrel._util.arrays import Floats, Ints
+from surrel._util.arrays import Floats, Ints, golden_sequence
 from surrel.formula.fields import Fields
 from surrel.models.arrays import Reducer
 from surrel.surrogates.envelope.columns import Blended, ColumnEnvelopes
@@ -111,8 +111,9 @@ class Elements:
             if not blend:
                 return Columns(tunings[name], _at(operands[name], elements))
             y, plateaus = _continued(z, _at(operands[name], elements))
-            smooth: Kriged | Blended = Columns(tunings[name], y)
-            if operands[name].shape[1] > 1:
+            if operands[name].shape[1] == 1:
+                smooth: Kriged | Blended = Columns(tunings[name], y)
+            else:
                 chosen = Chosen(elements, y, say[elements], _governing_shares(at_runs[:, elements]))
                 smooth = self._krigings[name].fit(
                     tunings[name], observations, tuned_on[name], chosen
@@ -165,7 +166,7 @@ def _governing_shares(demands: Floats) -> Floats:
 def _largest(scores: Floats, count: int) -> Ints:
     """Equal scores are thinned evenly, since neighbours in an array are usually alike."""
     positive = np.flatnonzero(scores > 0.0)
-    spread = np.arange(len(positive)) * 0.618033988749895 % 1.0
+    spread = golden_sequence(len(positive))
     return positive[np.lexsort((spread, -scores[positive]))[:count]]
 
 

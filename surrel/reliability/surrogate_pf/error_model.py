@@ -82,15 +82,13 @@ class ErrorModel:
         self._settings = settings
         self._errors: list[float] = []
         self._exact_streak: list[float] = []
-        self._few_suffice, self._least_memory = True, _LEAST_MEMORY
-        self._enough = 0
+        self._few_suffice, self._dimension = True, 0
 
     def record(
         self, estimate: SurrogateEstimate, error: float, *, on_surface: bool, by_disagreement: bool
     ) -> None:
         """Note how far `estimate` missed a run that it had not seen."""
-        self._least_memory = max(_LEAST_MEMORY, _MEMORY_PER_VARIABLE * estimate.inputs.dimension)
-        self._enough = min(_ENOUGH_PER_VARIABLE * estimate.inputs.dimension, _ENOUGH)
+        self._dimension = estimate.inputs.dimension
         if on_surface:
             self._errors.append(error * (_DISAGREEMENT_SHARE if by_disagreement else 1.0))
         if abs(error) * max(estimate.sensitivity, 1.0) > _EXACT:
@@ -118,7 +116,7 @@ class ErrorModel:
         if self._is_exact:
             return float(np.abs(self._exact_streak).max())
         if count >= _FEW:
-            shortfall = max(self._enough / count, 1.0)
+            shortfall = max(min(_ENOUGH_PER_VARIABLE * self._dimension, _ENOUGH) / count, 1.0)
             return self._recent_level(sensitivity) * math.sqrt(1.0 + _FEW / count) * shortfall
         if count < 2 or not self._few_suffice:
             return math.inf
@@ -133,7 +131,8 @@ class ErrorModel:
     def _recent_level(self, sensitivity: float) -> float:
         """From the mean size. Kinks make a few errors large, and those would rule a mean square."""
         count = len(self._errors)
-        weights = np.exp(-np.arange(count)[::-1] / max(_MEMORY * count, self._least_memory))
+        memory = max(_MEMORY * count, _LEAST_MEMORY, _MEMORY_PER_VARIABLE * self._dimension)
+        weights = np.exp(-np.arange(count)[::-1] / memory)
         sizes = self._sizes(sensitivity)
         level = math.sqrt(0.5 * math.pi) * np.average(sizes, weights=weights)
         return float(min(level, _OVER_LAST_FEW * sizes[-_LAST_FEW:].max()))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surrel._util.arrays import Bools, Field, Floats, Ints
+from surrel._util.arrays import Bools, Field, Floats, Ints, golden_sequence
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate, onto_zero
 from surrel.sampling.gradients import gradients_at
 from surrel.sampling.importance import resample
@@ -27,7 +27,6 @@ _VALUES, _LEAST_GRADIENTS = 12_000, 24
 _TWO_SIDES = 0.3
 # Slopes differ much by this factor. Planes so far apart differ as normals at 60 degrees do.
 _UNEVEN, _APART = 1.8, 3.0
-_GOLDEN = 0.618033988749895
 
 
 class Clusters(NamedTuple):
@@ -57,7 +56,7 @@ class SurfaceSample(NamedTuple):
         inwards = _tangents(estimate.g, u)[0] * (1.0 if estimate.pf <= 0.5 else -1.0)
         feet, reached = onto_zero(estimate.g, u, inwards, np.full(len(u), estimate.pf > 0.5))
         normals, slopes = _tangents(estimate.g, feet)
-        shares = 2.0 * (np.arange(len(u)) * _GOLDEN % 1.0) - 1.0
+        shares = 2.0 * golden_sequence(len(u)) - 1.0
         shares *= np.abs(shares) ** 0.5
         offsets = shares * _REACH / estimate.sensitivity
         u = feet + offsets[:, None] * normals
@@ -94,7 +93,7 @@ class SurfaceSample(NamedTuple):
             return np.inf
         return float(np.abs(own / multiple - wanted) @ self.say / (self.say @ self.say))
 
-    def clusters(self, rng: np.random.Generator) -> Iterator["Clusters"]:
+    def clusters(self, rng: np.random.Generator) -> Iterator[Clusters]:
         """By k-means on the tangent planes, for k = 1, 2, ...
 
         A resonance's far side can be parallel to another mode, so their distances count too.

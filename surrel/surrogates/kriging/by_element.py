@@ -1,5 +1,7 @@
 """Kriging of the elements of one array that can govern, on a shared kernel and on its rivals."""
 
+from collections import defaultdict
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +38,7 @@ class Chosen(NamedTuple):
 class ArrayKriging:
     def __init__(self, inputs: Inputs) -> None:
         self._inputs, self._factor = inputs, CommonFactor()
-        self._tuners: dict[int, Tuner] = {}
+        self._tuners = defaultdict[int, Tuner](partial(Tuner, inputs))
         self._retry_at: dict[int, float] = {}
 
     def fit(
@@ -67,8 +69,8 @@ class ArrayKriging:
         # A member with a flaw or a strength of its own bends in an input that no other one uses.
         for j in np.argsort(-say, kind="stable")[:_MOST_OWN].tolist():
             if say[j] >= _LEAST_SAY * say.sum() and self._is_due(place := int(positions[j]), n):
-                tuner, own = self._tuners.setdefault(place, Tuner(self._inputs)), y[:, [j]]
-                alone = Columns(tuner.tune(observations, own), own)
+                own = y[:, [j]]
+                alone = Columns(self._tuners[place].tune(observations, own), own)
                 kriged = with_rival(place, alone, np.array([j]), _OPTIMISM_OF_OWN)
         return kriged
 
