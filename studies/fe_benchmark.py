@@ -28,12 +28,13 @@ import surrel
 
 FIRST_RELEASE = TRUTHS.with_name("bf58643.jsonl")  # its runs on problems that were held out
 MAX_CALLS = 200
+FEW_DOZEN = 24  # from here on, each step's interval is what a smaller budget would have given
 TOLERANCE = 0.05  # the default that every analysis here is run with
 TARGET_GAP = 0.4  # the target beta is this far above the truth for odd seeds, and below for even
 SETTINGS = ("form", "method", "until", "approximation")
 HEADER = (
     "Problem", "Runs", "Calls", "Converged", "Covered", "Error", "Worst", "Wrong verdicts", "Own s",
-    "Short formula", "Ratio of calls",
+    "Short formula", "Covered early", "Ratio of calls",
 )  # fmt: skip
 
 Entry = dict[str, Any]
@@ -108,7 +109,10 @@ def analyse(name: str, seed: int, settings: Entry) -> Entry:
     kept = ("pf", "interval", "calls", "failed_calls", "converged", "status", "verdict")
     seconds = round(time.process_time() - start - model_seconds, 2)
     short = getattr(result, "short_formula_error", None)
-    return {key: getattr(result, key) for key in kept} | {"seconds": seconds, "short": short}
+    early = [step.interval or (0.0, 1.0) for step in result.history[:-1] if step.calls >= FEW_DOZEN]
+    held = [low <= truth(name) <= high for low, high in early]
+    figures = {"seconds": seconds, "short": short, "early": [sum(held), len(held)]}
+    return {key: getattr(result, key) for key in kept} | figures
 
 
 def logged(log: Path, settings: Entry | None = None) -> Runs:
@@ -167,6 +171,7 @@ def cells(runs: Runs, other: Runs) -> list[object]:
     wrong = sum(run["verdict"] == ("pass" if run["seed"] % 2 else "fail") for run in with_verdict)
     logs = [np.log(run["calls"] / other[job]["calls"]) for job, run in runs.items() if job in other]
     short = [run["short"] for run in runs.values() if run.get("short") is not None]
+    held, steps = np.sum([run.get("early", (0, 0)) for run in runs.values()], axis=0)
     calls, typical, seconds = np.median(
         [(run["calls"], error(run), run["seconds"]) for run in runs.values()], axis=0
     )
@@ -180,6 +185,7 @@ def cells(runs: Runs, other: Runs) -> list[object]:
         f"{wrong}/{len(with_verdict)}" if with_verdict else "",
         f"{seconds:.0f}",
         f"{np.median(short):.0%}" if short else "",
+        f"{held / steps:.0%}" if steps else "",
         f"{np.exp(np.mean(logs)):.2f} of {len(logs)} pairs" if logs else "",
     ]
 

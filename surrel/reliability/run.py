@@ -7,6 +7,7 @@ from itertools import compress
 
 import numpy as np
 from scipy.special import ndtri
+from threadpoolctl import threadpool_limits
 
 from surrel._util.arrays import Floats
 from surrel._util.carrier import carrying
@@ -198,10 +199,11 @@ class Analysis:
         if stop == Stop.CONVERGED and step.pf is not None:
             trusted = step.interval or (step.pf, step.pf)
         latest = self.latest or StepResult(math.nan, math.nan, math.nan)
-        # The search for the formula is compiled, so it leaves the interpreter to the others.
-        written = Promise(latest.formula, self._threads)
-        points, sensitivities = latest.design_points(), latest.sensitivities()
-        short, formula = latest.shortened(written), written.outcome
+        with threadpool_limits(1, "blas"):  # its threads would only fight ours
+            # The search for the formula is compiled, so it leaves the interpreter to the others.
+            written = Promise(latest.formula, self._threads)
+            points, sensitivities = latest.design_points(), latest.sensitivities()
+            short, formula = latest.shortened(written), written.outcome
         result = Result(
             pf=step.pf,
             beta=beta if math.isfinite(beta) else None,

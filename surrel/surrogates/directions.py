@@ -11,6 +11,7 @@ from surrel.mggp.model import input_scaling
 from surrel.surrogates.committee import Committee, Formulas, Member
 from surrel.surrogates.protocol import Observations, Setup
 from surrel.surrogates.scaling import Standardiser
+from surrel.surrogates.slope_prior import SlopePrior
 
 LEADING_INPUTS = 10
 _RIDGES = np.geomspace(1e-10, 1.0, 21)
@@ -75,6 +76,7 @@ class ProjectedCommittee:
     def __init__(self, setup: Setup) -> None:
         self._names, self._standardise = setup.inputs.names, Standardiser.of(setup.inputs)
         self._box, self._leading = setup.inputs.box(4.0), np.arange(LEADING_INPUTS)
+        self._prior = SlopePrior.of(setup.inputs)
         max_genes = setup.max_genes or 2 * LEADING_INPUTS
         self._committee = Committee(setup.inputs, setup.rng, setup.threads, max_genes)
         prefix = "v" + "_" * max(map(len, self._names))  # no variable has so long a name
@@ -82,7 +84,9 @@ class ProjectedCommittee:
 
     def fit(self, observations: Observations) -> _Fitted:
         centre, spread = self._standardise.centre, self._standardise.spread
-        slopes = _ridge_slopes(self._standardise(observations.x), observations)
+        sizes, correlated = self._prior.sizes, self._prior.correlated
+        z = correlated(self._standardise(observations.x) * sizes)
+        slopes = correlated(_ridge_slopes(z, observations)) * sizes
         # An input keeps its column while it leads, so that the genes keep their meaning.
         best, leading = np.argsort(-np.abs(slopes))[:LEADING_INPUTS], self._leading.copy()
         leading[~np.isin(leading, best)] = best[~np.isin(best, leading)]

@@ -91,9 +91,7 @@ class Stack:
         # Only the first leaves the interpreter free, so the others are fitted in turn meanwhile.
         others = cache(lambda: [other.fit(each) for other, each in zip(rest, given, strict=True)])
         parts = [first.fit(replace(own, meanwhile=others)), *others()]
-        misses = np.abs(parts[0].mean_prediction(observations.x) - observations.y)
-        exact = isinstance(parts[0], Law) or misses.max() <= _EXACT * np.std(observations.y)
-        # A formula that passes through every run is the law.
+        exact = _is_law(parts[0], observations)
         sole = 0 if exact and parts[0].symbolic else foresaw
         if sole is not None and self._is_contested(parts, sole, shared, observations):
             sole = None
@@ -150,6 +148,13 @@ class Stack:
         self._usual_error = usual + _USUAL_UPDATE * (min(middle, _MOST_UNUSUAL * usual) - usual)
         total = sizes @ sizes + _USUAL_ERRORS * self._usual_error**2 + 1e-300
         self._shares = _MEMORIES[:, None] ** say * self._shares + say * sizes**2 / total
+
+
+def _is_law(fitted: Fitted, observations: Observations) -> bool:
+    """Whether it passes through every run, and those are more than a plane would pass through."""
+    x, y = observations.x, observations.y
+    passes = np.abs(fitted.mean_prediction(x) - y).max() <= _EXACT * np.std(y)
+    return isinstance(fitted, Law) or bool(passes and len(x) > x.shape[1] + 1)
 
 
 def _relative_slopes(stacked: Stacked, point: Floats, steps: Floats) -> Floats:

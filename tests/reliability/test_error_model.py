@@ -153,3 +153,13 @@ def test_a_rare_switch_is_placed_between_runs():
     truth = 0.98 * norm.sf(150 / 1250**0.5) + 0.02 * norm.sf(30 / 2150**0.5)
     low, high = surrel.run(problem, seed=7).interval
     assert low <= truth <= high
+
+
+def test_a_spent_budget_allows_for_a_mode_that_was_not_sought():
+    """The first runs give the plane exactly, and none shows the fifth of Pf in the tail of c."""
+    space = dict.fromkeys("abcdef", surrel.normal(0, 1))
+    problem = Problem(space, lambda a, c, **_: min(3 - a, 100 * (3.4 - c)))
+    result = surrel.run(problem, max_calls=17)
+    assert not result.converged
+    assert result.pf == pytest.approx(norm.sf(3), rel=0.03)
+    assert result.interval[0] <= 1 - norm.cdf(3) * norm.cdf(3.4) <= result.interval[1]

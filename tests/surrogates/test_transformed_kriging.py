@@ -14,7 +14,6 @@ from surrel.surrogates.kriging.scales import InputScale, Origin, Scale
 from surrel.surrogates.kriging.transformed import TransformedKriging
 from surrel.surrogates.kriging.tuning import Posterior
 from surrel.surrogates.protocol import Observations
-from surrel.surrogates.scaling import Standardiser
 from surrel.variables.inputs import Inputs
 
 VARIABLES = {
@@ -50,7 +49,7 @@ def test_the_posterior_gradient_matches_differences(origin):
     rng = np.random.default_rng(0)
     x = INPUTS.to_physical(rng.standard_normal((25, 3)))
     y = np.column_stack([x[:, 0] / x[:, 1] * np.exp(0.1 * x[:, 2] ** 2), np.sin(x[:, 2])])
-    scale = InputScale(Standardiser.of(INPUTS), np.array([True, True, False]), np.ones(3))
+    scale = InputScale.of(INPUTS, 1.0)
     posterior = Posterior(scale, observed(x, y[:, 0], rng.uniform(0.1, 1, 25)), y)
     vector = posterior.prior_mean + 0.3 * rng.standard_normal(len(posterior.prior_mean))
     numeric = approx_fprime(vector, lambda at: posterior.misfit(at, origin)[0], 1e-5)

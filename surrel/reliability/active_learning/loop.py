@@ -33,6 +33,7 @@ from surrel.reliability.surrogate_pf.error_model import (
     interval,
     residual_level,
     sampling_cov,
+    unchecked,
     widened,
 )
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
@@ -80,10 +81,12 @@ class _Review:
     leads: Leads
     half_width: float  # of log Pf, from the surrogate alone
 
-    def step_result(self, probability: Probability) -> StepResult:
+    def step_result(self, probability: Probability, upwards: float | None = None) -> StepResult:
+        """`upwards` takes the place of the half-width at the upper end."""
         factor = self.estimate.correction
         probability = Probability(factor * probability.value, factor * probability.standard_error)
         low, high = interval(probability, self.half_width)
+        high = interval(probability, upwards)[1] if upwards else high
         low, high = max(low - self.unknown.less, 0.0), min(high + self.unknown.more, 1.0)
         return StepResult(probability.value, low, high, sampling_error=probability.standard_error)
 
@@ -244,11 +247,12 @@ class Loop:
         settled = self._settled_steps >= task.loop.settled_steps
         done = settled and self._has_explored(review) and not self._should_probe(review)
         spent, hopeless = not task.remaining, self._is_hopeless()
+        upwards = None if done else unchecked(review.half_width, len(self._runs.u))
         if not (done or spent or hopeless):
-            return review.step_result(estimate.rough)
+            return review.step_result(estimate.rough, upwards)
         cov = sampling_cov(review.half_width, task.tolerance)
         probability = estimate.precise(cov, task.threads)
-        step = review.step_result(probability)
+        step = review.step_result(probability, upwards)
         stop = Stop.BUDGET if spent else Stop.STALLED if hopeless else None
         if done and self._suffices(step):
             stop = Stop.CONVERGED
@@ -262,7 +266,7 @@ class Loop:
             done and probability.standard_error > max(0.4 * task.tolerance, cov) * probability.value
         ):
             stop = Stop.ROUGH
-        stalled = stop in (Stop.BUDGET, Stop.STALLED) and not step.within(task.tolerance)
+        stalled = stop in (Stop.BUDGET, Stop.STALLED) and not self._settled_steps
         if task.options.kind.advice and stalled and self._error_model.has_stalled(hopeless):
             step = replace(step, warnings=(task.options.kind.advice,))
         return replace(step, stop=stop)

@@ -58,7 +58,11 @@ _NOISE_PER_RESIDUAL, _HALF_ROUGH = 5.0, 110
 # The rise for convexity is uncertain by this multiple of the cube of the errors' effect.
 _CONVEXITY = 0.35
 # Learning has stalled if the later half of the errors keeps this share of the earlier half's size.
-_STALL_SHARE, _STALL_WINDOW, _LEAST_STALL_WINDOW = 0.7, 80, 16
+# To end the analysis, that takes this many errors, and two for each variable.
+_STALL_SHARE, _STALL_WINDOW, _LEAST_STALL_WINDOW = 0.7, 120, 16
+# Before the checks for missed modes, Pf errs low. The upper end of its interval then takes this
+# multiple of the half-width, and a term of this number over the runs, up to the third number.
+_UNCHECKED_FACTOR, _MISSED_BY_ONE_RUN, _MOST_MISSED = 2.0, 24.0, 0.4
 
 
 class Errors(NamedTuple):
@@ -161,8 +165,9 @@ class ErrorModel:
 
     def has_stalled(self, for_long: bool) -> bool:
         """Whether new runs have stopped making the predictions better."""
-        recent = np.abs(self._errors[-_STALL_WINDOW:])
-        if len(recent) < (_STALL_WINDOW if for_long else _LEAST_STALL_WINDOW):
+        window = max(_STALL_WINDOW, _ENOUGH_PER_VARIABLE * self._dimension)
+        recent = np.abs(self._errors[-window:])
+        if len(recent) < (window if for_long else _LEAST_STALL_WINDOW):
             return False
         earlier, later = map(np.median, np.array_split(recent, 2))
         return bool(later > _STALL_SHARE * earlier)
@@ -233,6 +238,14 @@ def widened(half_width: float, tolerance: float) -> float:
     """The loop stops when its estimate of the error dips, so a deep dip is partly luck."""
     unlucky = min(_LUCK * half_width, _LUCK_SHARE * tolerance)
     return max(half_width, unlucky, LEAST_UNCERTAINTY * tolerance)
+
+
+def unchecked(half_width: float, runs: int) -> float:
+    """The upper half-width of an analysis that has not passed its checks.
+
+    A run on the limit state refutes a false failure region, but seldom finds one that is missing.
+    """
+    return math.hypot(_UNCHECKED_FACTOR * half_width, min(_MISSED_BY_ONE_RUN / runs, _MOST_MISSED))
 
 
 def sampling_cov(half_width: float, tolerance: float) -> float:

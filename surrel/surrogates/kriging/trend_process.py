@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from surrel._util.arrays import Floats
+from surrel._util.arrays import Field, Floats
 from surrel.mggp.genes.elementary import exp
 from surrel.mggp.genes.jit import kernel as compiled
 from surrel.surrogates.kernels import MATERN, squared_distances
@@ -54,15 +54,24 @@ class Parameters(NamedTuple):
 
 
 class Kernel:
-    """The covariance at the standardised runs z, factorised. The unknown mean is projected out."""
+    """The covariance at the standardised runs z, factorised. The unknown mean is projected out.
 
-    def __init__(self, parameters: Parameters, z: Floats, directions: Floats | None = None) -> None:
-        self._parameters, self.z = parameters, z
+    `correlated` multiplies rows by the symmetric root of the slopes' correlation matrix.
+    """
+
+    def __init__(
+        self,
+        parameters: Parameters,
+        z: Floats,
+        correlated: Field = lambda rows: rows,
+        directions: Floats | None = None,
+    ) -> None:
+        self._parameters, self.z, self._correlated = parameters, z, correlated
         self._rates, self.slopes = np.exp(parameters.rates), np.exp(parameters.slopes)
         self._directions = np.zeros((len(self._rates), 0)) if directions is None else directions
         self._nugget = math.exp(parameters.nugget)
         self._known = np.hstack([z * self._rates, z @ self._directions])
-        self._linear = z * self.slopes
+        self._linear = correlated(z * self.slopes)
         self._squares = squared_distances(self._known, self._known)
         covariance = 5.0 * self._squares
         _matern(covariance.reshape(-1))
@@ -123,10 +132,10 @@ class Kernel:
         pull = by_t @ weights.T - self.precision
         smooth = pull * self._decay
         by_known = smooth.sum(axis=1)[:, None] * self._known - smooth @ self._known
-        by_linear = -pull @ self._linear
+        by_linear = self._correlated(-pull @ self._linear)
         by_parameters = Parameters(
             np.einsum("ij,ij->j", by_known, self._known)[: len(self._rates)],
-            np.einsum("ij,ij->j", by_linear, self._linear),
+            np.einsum("ij,ij->j", by_linear, self.z) * self.slopes,
             -0.5 * self._nugget * float(np.trace(pull)),
         )
         return misfit, by_parameters, self._unstretched(by_known) + by_linear * self.slopes, by_t
@@ -158,12 +167,13 @@ class Kernel:
         logs = self._parameters.rates
         typical = math.exp(logs.mean()) * math.sqrt(len(logs))
         parameters = self._parameters._replace(rates=logs + math.log(_RATES_KEPT))
-        return Kernel(parameters, self.z, _LEADING_RATE * typical * directions)
+        return Kernel(parameters, self.z, self._correlated, _LEADING_RATE * typical * directions)
 
     def conditioned(self, t: Floats) -> "Predictor":
         mean = self.to_mean @ t
         weights = self.precision @ (t - mean)
-        return Predictor(self, mean, weights, self.slopes[:, None] * (self._linear.T @ weights))
+        slopes = self._correlated(weights.T @ self._linear) * self.slopes
+        return Predictor(self, mean, weights, slopes.T)
 
     def left_out_errors(self, t: Floats) -> Floats:
         """Each value less its prediction from the other runs."""

@@ -31,6 +31,9 @@ _RATE, _NUGGET, _POWER, _GAP, _OWN = 0, 3, 4, 5, 6
 _DEPARTURES = np.array(
     [[0.0, 1.4, -6.0, 5.0, 1.0], [0.0, 1.0, -5.0, 5.0, 1.0], [0.0, 0.5, -1.0, 1.0, 0.5]]
 )
+# With fewer runs than inputs, many small departures would fit any runs. Their prior is then
+# Cauchy's, with this share of the spread, which still lets a few inputs stand out.
+_CAUCHY_SHARE = 0.3
 _DIFFERENCE = 1e-6
 
 _EVALUATIONS, _FRESH_EVALUATIONS = 10, 35
@@ -118,10 +121,11 @@ class Posterior:
 
     def kernel(self, vector: Floats) -> tuple[InputScale, Kernel]:
         rates, slopes, powers = vector[:_NUGGET, None] + vector[_OWN:].reshape(3, -1)
-        rates -= 0.5 * math.log(len(rates))
+        prior = self._inputs.prior
+        rates += np.log(prior.sizes / np.linalg.norm(prior.sizes))
         inputs = replace(self._inputs, powers=powers)
         parameters = Parameters(rates, rates + slopes, vector[_NUGGET])
-        return inputs, Kernel(parameters, inputs(self._x))
+        return inputs, Kernel(parameters, inputs(self._x), prior.correlated)
 
     def of_values(self, vector: Floats, t: Floats) -> tuple[float, Floats, Floats]:
         """Minus the log posterior for values on their scale, and its gradients by both."""
@@ -131,8 +135,18 @@ class Posterior:
         by_powers = np.einsum("ij,ij->j", by_z, moved) / _DIFFERENCE
         own = np.array([by.rates + by.slopes, by.slopes, by_powers])
         gradient = np.concatenate([own.sum(axis=1), [by.nugget, 0, 0], own.ravel()])
-        pull = self._prior_precision * (vector - self.prior_mean)
-        return misfit + 0.5 * pull @ (vector - self.prior_mean), gradient + pull, by_t
+        penalty, pull = self._prior(vector)
+        return misfit + penalty, gradient + pull, by_t
+
+    def _prior(self, vector: Floats) -> tuple[float, Floats]:
+        """Minus its logarithm, and the gradient."""
+        pull = self._prior_precision * (offset := vector - self.prior_mean)
+        penalties = 0.5 * pull * offset
+        if len(self._x) < self._x.shape[1]:
+            squares = pull[_OWN:] * offset[_OWN:] / _CAUCHY_SHARE**2
+            penalties[_OWN:] = np.log1p(squares)
+            pull[_OWN:] *= 2.0 / (_CAUCHY_SHARE**2 * (1.0 + squares))
+        return float(penalties.sum()), pull
 
     def misfit(self, vector: Floats, origin: Origin) -> tuple[float, Floats]:
         """Minus the log posterior, and its gradient."""
