@@ -9,14 +9,14 @@ import numpy as np
 from surrel._util.arrays import Floats, Records
 from surrel.mggp.evolution.loop import advance
 from surrel.mggp.genes import state
-from surrel.mggp.genes.least_squares import EXACT, solve
+from surrel.mggp.genes.least_squares import solve
 from surrel.mggp.genes.pool import install
 from surrel.mggp.model import Genes, Model, to_columns
 from surrel.mggp.settings import Settings
 
 _SIMD_ROWS = 8
-# Control returns to Python this often, so that Ctrl-C works and an exact fit ends early.
-_GENERATIONS_AT_ONCE = 15
+# Control returns to Python this often, so that Ctrl-C works. Each return waits for the interpreter.
+_GENERATIONS_AT_ONCE = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,14 +80,10 @@ class Island:
 
     def evolve(self, generations: int) -> None:
         """It hardly needs the interpreter, so it can run beside Python code without slowing it."""
-        start, (_, individuals, order) = time.perf_counter(), self._population
-        advance(self._population, 0, True, self._work)
-        for done in range(0, generations, _GENERATIONS_AT_ONCE):
-            score_before = float(individuals[order[0]]["score"])
+        start = time.perf_counter()
+        for done in range(0, max(generations, 1), _GENERATIONS_AT_ONCE):
             count = min(_GENERATIONS_AT_ONCE, generations - done)
-            advance(self._population, count, False, self._work)
-            after = individuals[order[0]]
-            if after["error"] < 10 * EXACT and after["score"] > score_before - 1e-2:
+            if advance(self._population, count, done == 0, self._work):
                 break
         self.seconds = time.perf_counter() - start
 

@@ -2,12 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from threading import current_thread, main_thread
 
 import numpy as np
 
 from surrel._util.arrays import Floats
-from surrel._util.threads import thread_map
 from surrel.laws.exact import printed_step
 from surrel.mggp.archipelago import Restarts, train_islands
 from surrel.mggp.island import Island, TrainingSet, front_of, training_set
@@ -19,7 +17,6 @@ from surrel.surrogates.scaling import gene_scaling
 from surrel.variables.inputs import Inputs
 
 _MEMBERS = 4
-_ROWS_FOR_THREADS = 4000
 _GENERATIONS = 30
 _RESTARTS = 3
 # Beyond this many variables or runs, one more run changes little, and the search after it shrinks.
@@ -59,7 +56,6 @@ class Member:
 class Formulas:
     members: Sequence[Member]
     member_weights: Floats
-    threads: int = 1
 
     @property
     def symbolic(self) -> Member:
@@ -73,9 +69,7 @@ class Formulas:
         return self.fields(x)[0]
 
     def fields(self, x: Floats) -> Floats:
-        worth_threads = len(x) >= _ROWS_FOR_THREADS and current_thread() is main_thread()
-        threads = self.threads if worth_threads else 1
-        values = np.array(thread_map(lambda member: member.predict(x), self.members, threads))
+        values = np.array([member.predict(x) for member in self.members])
         return np.vstack([self.member_weights @ values, values])
 
 
@@ -132,7 +126,7 @@ class Committee:
         member_weights = np.exp(scores.min() - scores)  # a score is a log variance
         front = front_of(self._islands)
         members = [Member(model, names, box, front=front) for model in models]
-        return Formulas(members, member_weights / member_weights.sum(), self._threads)
+        return Formulas(members, member_weights / member_weights.sum())
 
     def _is_exact(self, observations: Observations, training: TrainingSet) -> bool:
         misses = self._best.predict(observations.x) - observations.y if self._best else np.inf

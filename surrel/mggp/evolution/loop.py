@@ -3,10 +3,12 @@
 from surrel.mggp.evolution.breeding import breed, random_genes
 from surrel.mggp.evolution.selection import survive, tournament
 from surrel.mggp.genes.jit import kernel
-from surrel.mggp.genes.least_squares import assess
+from surrel.mggp.genes.least_squares import EXACT, assess
 from surrel.mggp.genes.pool import refresh, remove, sweep
 from surrel.mggp.genes.state import Population, Work
 from surrel.mggp.genes.tuning import tune
+
+_PATIENCE = 15  # generations
 
 
 @kernel
@@ -48,8 +50,17 @@ def evolve(population: Population, generations: int, work: Work) -> None:
 
 
 @kernel
-def advance(population: Population, generations: int, has_new_data: bool, work: Work) -> None:
-    """Python's one way into the loop, since each way in compiles all the kernels below it."""
+def advance(population: Population, generations: int, has_new_data: bool, work: Work) -> bool:
+    """Python's one way into the loop, since each way in compiles all the kernels below it.
+
+    It returns True, and perhaps early, once an exact fit has stopped improving.
+    """
     if has_new_data:
         reassess(population, work)
-    evolve(population, generations, work)
+    for done in range(0, generations, _PATIENCE):
+        score_before = population.individuals[population.order[0]]["score"]
+        evolve(population, min(_PATIENCE, generations - done), work)
+        best = population.individuals[population.order[0]]
+        if best["error"] < 10 * EXACT and best["score"] > score_before - 1e-2:
+            return True
+    return False
