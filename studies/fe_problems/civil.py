@@ -159,13 +159,16 @@ def crane_runway(
     wheel = ((60 + np.outer(hoist, levels)) * impact[:, None]).T
     lateral = wheel * (0.03 + np.abs(skew + 0.3 * span_error))
     modulus, spread = 0.6 * 0.3 * flange + web * 0.06, 3.25 * (rail / web) ** (1 / 3)
-    ranges = np.array(
-        [
-            1.5 * wheel / modulus + 0.6 * lateral / (flange * 0.015),
-            wheel / (spread * web) + 0.06 * wheel * np.abs(eccentricity) / web**2,
-            1.3 * wheel / modulus,
-        ]
-    ) / np.array([1.25e5, 1.0e5, 7.5e4])[:, None, None]
+    ranges = (
+        np.array(
+            [
+                1.5 * wheel / modulus + 0.6 * lateral / (flange * 0.015),
+                wheel / (spread * web) + 0.06 * wheel * np.abs(eccentricity) / web**2,
+                1.3 * wheel / modulus,
+            ]
+        )
+        / np.array([1.25e5, 1.0e5, 7.5e4])[:, None, None]
+    )
     per_cycle = np.minimum(ranges**3, ranges**5 / 0.737**2) / 2e6
     return {"damage": (cycles * np.einsum("l,dln->dn", shares, per_cycle)).T}
 

@@ -30,7 +30,7 @@ class SlopePrior:
 
     @classmethod
     def of(cls, inputs: Inputs) -> "SlopePrior":
-        sizes = {}
+        sizes: dict[str, float] = {}
         for field in inputs.fields.values():
             norms = np.linalg.norm(field.field.modes, axis=0)
             falling = norms / norms[0] * np.arange(1, len(norms) + 1) ** -_AVERAGING

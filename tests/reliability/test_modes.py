@@ -359,9 +359,9 @@ def test_an_exact_formula_that_came_late_is_tested_where_the_other_learners_diss
         return np.minimum(true(x), 3.4 - x[:, 1])
 
     stack = Stack([learner(lambda x: true(x) + 0.1, invented), learner(true, true)])
-    x = np.array([[0.0, 0.0, 0.0], [3.0, 0.0, 1.0], [2.0, -1.0, 0.0]])
+    x = np.array([[0.0, 0, 0], [3, 0, 1], [2, -1, 0], [3, 0, -1], [1, -1, 2]])
     for _ in range(2):
-        stacked = stack.fit(Observations(x, true(x), np.ones(3), x[:2]))
+        stacked = stack.fit(Observations(x, true(x), np.ones(5), x[:2]))
     assert stacked.weights.tolist() == [1.0, 0.0]
     estimate = SurrogateEstimate(stacked, INPUTS, 0)
     made = checks_before_stopping(estimate, lambda a, b, c: 3.0 - a, Purpose.LAST_DISAGREEMENT)

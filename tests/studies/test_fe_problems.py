@@ -11,7 +11,7 @@ import surrel
 
 pytest.importorskip("openseespy.opensees")
 
-from fe_problems import PROBLEMS, beams, dynamics, frames, ground, offshore
+from fe_problems import PROBLEMS, beams, civil, dynamics, frames, ground, offshore
 from fe_truths import importance_sampling
 
 
@@ -134,6 +134,45 @@ def test_the_roof_truss_has_the_chord_force_of_its_statics():
     bare = dict.fromkeys(("snow_left", "snow_right", "hoist", "uplift"), 0.0)
     found = responses("roof_truss", dead=10.0, A_bottom=1e-3, fy=1e5, **bare)
     assert found["utilisation"][2] == pytest.approx((25 * 6 - 10 * 3) / 1.8 / 1e-3 / 1e5)
+
+
+def test_a_ring_without_bedding_has_the_moment_of_a_free_ring():
+    bare = {f"k{i}": 1e-3 for i in range(1, 5)}
+    found = responses("tunnel", cover=0.0, surcharge=0.1, K0=0.5, **bare)
+    # The second harmonics of the radial and of the tangential load, 0.025 and 0.0125.
+    assert abs(found["moment"][0]) == pytest.approx(4**2 * (0.025 / 3 + 0.0125 / 6), rel=0.01)
+
+
+def test_a_wedge_slides_only_once_the_crest_passes_its_yield_acceleration():
+    t, omega = dynamics.STEP * np.arange(len(civil.SHAKING)), 2.4 * 100 / 20
+    crest = lsim(([0.24 * omega, omega**2], [1, 0.24 * omega, omega**2]), civil.SHAKING, t)[1]
+    pga = math.tan(math.radians(36 - 22)) / (1.5 * crest.max())
+    dry = {"shear_wave": 100.0, "cohesion": 0.0, "pore_ratio": 0.0}
+    assert responses("embankment", pga=0.93 * pga, **dry)["slide"][0] == 0.0
+    assert responses("embankment", pga=1.07 * pga, **dry)["slide"][0] > 0.0
+
+
+def test_the_mooring_lines_balance_the_wind():
+    found = responses("mooring", wind=30.0, heading=math.pi, current=0.0, drift=0.0, surge=0.0)
+    assert found["tension"] @ civil.LINES == pytest.approx([1.6 * 30**2, 0.0], abs=1e-6)
+
+
+def test_equal_girders_share_the_dead_load_equally():
+    found = responses("corroded_deck", lorry=0.0, second=0.0, dead=10.0)
+    assert found["ductility"] == pytest.approx(100 * 5 / (0.016 * 0.9 * 2.9e5), rel=1e-4)
+
+
+def test_the_scaffold_buckles_at_the_sway_stiffness_of_its_second_lift():
+    critical, still = 1 / (1 / 215 + 1 / 600) / 2, {"live": 0.0, "wind": 0.0, "lean": 0.0}
+    responses("scaffold", concrete=0.999 * critical - 4.5, **still)
+    with pytest.raises(surrel.Collapse):
+        responses("scaffold", concrete=1.001 * critical - 4.5, **still)
+
+
+def test_the_runway_under_one_stress_range_has_miners_damage():
+    stress = 1.3 * 60 * 6 / (0.6 * 0.3 * 0.02 + 0.012 * 0.06)
+    found = responses("crane_runway", hoist=0.0, impact=6.0, cycles=1e6)
+    assert found["damage"][2] == pytest.approx(1e6 / (2e6 * (7.5e4 / stress) ** 3))
 
 
 def test_a_circle_under_level_ground_has_the_moments_of_a_strip_load():

@@ -1,5 +1,7 @@
 """Kriging with fewer runs than inputs, where the slopes rest on their prior."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
@@ -10,6 +12,7 @@ from surrel.surrogates.kriging.transformed import TransformedKriging
 from surrel.surrogates.kriging.tuning import Posterior
 from surrel.surrogates.protocol import Observations
 from surrel.surrogates.slope_prior import SlopePrior
+from surrel.surrogates.stack import Stack
 from surrel.variables.inputs import Inputs
 
 
@@ -64,3 +67,12 @@ def test_forty_runs_learn_a_response_of_120_inputs(response):
     fitted = [learner.fit(runs) for _ in range(3)][-1]
     x = inputs.to_physical(np.random.default_rng(1).standard_normal((500, 120)))
     assert np.std(fitted.mean_prediction(x) - response(x)) < 0.3 * np.std(response(x))
+
+
+def test_a_plane_through_fewer_runs_than_inputs_is_no_law():
+    inputs = Inputs(areas(60), {}, {})
+    runs = observed(inputs, lambda x: np.sum(1 / x, axis=1), 20)
+    slopes = np.linalg.lstsq(runs.x, runs.y)[0]
+    plane = SimpleNamespace(mean_prediction=lambda x: x @ slopes, symbolic=True)
+    stack = Stack([SimpleNamespace(fit=lambda _: plane), TransformedKriging(inputs)])
+    assert stack.fit(runs).weights.tolist() == [0.5, 0.5]

@@ -25,7 +25,7 @@ from surrel.reliability.active_learning.planner import (
     Purpose,
 )
 from surrel.reliability.active_learning.verification import verify
-from surrel.reliability.core.task import StepResult, Stop, Task
+from surrel.reliability.core.task import VERDICT_MARGIN, StepResult, Stop, Task
 from surrel.reliability.surrogate_pf.error_model import (
     LEAST_UNCERTAINTY,
     ErrorModel,
@@ -256,10 +256,11 @@ class Loop:
         stop = Stop.BUDGET if spent else Stop.STALLED if hopeless else None
         if done and self._suffices(step):
             stop = Stop.CONVERGED
+            if not step.within(task.tolerance):  # a verdict rests on few runs, which err low
+                step = review.step_result(probability, VERDICT_MARGIN * review.half_width)
             if not self._has_looked(review):
-                step = replace(
-                    step, high=min(step.high + review.leads.exploration_point().hidden, 1.0)
-                )
+                hidden = review.leads.exploration_point().hidden
+                step = replace(step, high=min(step.high + hidden, 1.0))
         elif done and not self._would_converge(review):
             stop = Stop.FAILED_RUNS
         elif (

@@ -21,7 +21,7 @@ from surrel.reliability.core.saved import Saved
 from surrel.variables.inputs import Inputs
 
 Z_95 = 1.959964
-_VERDICT_MARGIN = 1.5
+VERDICT_MARGIN = 1.5
 
 
 class Stop(StrEnum):
@@ -92,9 +92,9 @@ class Task:
         beta, least, most = -ndtri(
             np.clip([pf, step_result.high, step_result.low], 1e-300, 1 - 1e-16)
         )
-        if beta + _VERDICT_MARGIN * (least - beta) >= target:
+        if beta + VERDICT_MARGIN * (least - beta) >= target:
             return "pass"
-        return "fail" if beta + _VERDICT_MARGIN * (most - beta) < target else None
+        return "fail" if beta + VERDICT_MARGIN * (most - beta) < target else None
 
     def limit_state(self, u: Floats, singly: bool = False) -> Floats:
         """The true g at points in standard normal space; NaN for a failed run."""

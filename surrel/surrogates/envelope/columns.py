@@ -9,7 +9,7 @@ from surrel._util.arrays import Floats, Ints
 from surrel.surrogates.envelope.basis import Basis
 from surrel.surrogates.envelope.model import Data, Envelope, Envelopes
 from surrel.surrogates.envelope.search import Search
-from surrel.surrogates.kriging.averaged import GROWTH, Kriged, share_by_errors
+from surrel.surrogates.kriging.averaged import Kriged, Retries, share_by_errors
 from surrel.surrogates.kriging.trend_process import DRAW_SCALE, FOLDS, Predictor
 from surrel.surrogates.protocol import Observations
 from surrel.surrogates.scaling import response_scale
@@ -70,7 +70,7 @@ class ColumnEnvelopes:
         self._basis, self._rng = Basis(inputs), rng
         self._spreads = self._basis.spreads * [[_LINEAR_SHARE], [1.0]]
         self._searches: dict[int, tuple[Search, float]] = {}  # by position, with the unit
-        self._retry_at: dict[int, float] = {}
+        self._retries = Retries()
 
     def blended(
         self, kriging: Kriged, observations: Observations, y: Floats, positions: Ints, say: Floats
@@ -81,7 +81,7 @@ class ColumnEnvelopes:
         moves = self._rng.multinomial(_MOVES_PER_FIT, say**0.5 / np.sum(say**0.5))
         shares, units, envelopes = np.zeros(len(positions)), np.ones(len(positions)), []
         for j, position in enumerate(positions.tolist()):
-            if len(y) < self._retry_at.get(position, 0.0):
+            if not self._retries.is_due(position, len(y)):
                 continue
             envelope, units[j] = self._resumed(position, data._replace(y=y[:, j]), moves[j])
             errors = envelope.left_out_errors(data._replace(y=y[:, j] / units[j]))
@@ -90,7 +90,7 @@ class ColumnEnvelopes:
                 shares[j] = share
                 envelopes.append(envelope)
             elif not envelope.is_magnitude:
-                self._retry_at[position] = GROWTH * len(y)
+                self._retries.postpone(position, len(y))
         if not len(chosen := np.flatnonzero(shares)):
             return kriging
         shares, units = shares[chosen], units[chosen]

@@ -11,8 +11,20 @@ from surrel.surrogates.kriging.tuning import Tuning
 # Shares go by this power of the errors. A rival with less than the least share is left out.
 _SHARPNESS, _LEAST_SHARE = 3.0, 0.2
 _UNCAPPED = 0.9  # the share of the runs' weight whose errors count in full
-# A rival that lost is tried again when the runs have grown by this factor.
-GROWTH = 1.15
+_GROWTH = 1.15
+
+
+class Retries:
+    """A rival that lost is tried again once the runs have grown by a factor."""
+
+    def __init__(self) -> None:
+        self._lost_at: dict[int, int] = {}
+
+    def is_due(self, rival: int, runs: int) -> bool:
+        return runs >= _GROWTH * self._lost_at.get(rival, 0)
+
+    def postpone(self, rival: int, runs: int) -> None:
+        self._lost_at[rival] = runs
 
 
 class Kriged(Protocol):

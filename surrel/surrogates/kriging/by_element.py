@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surrel._util.arrays import Floats, Ints
-from surrel.surrogates.kriging.averaged import GROWTH, Kriged, averaged
+from surrel.surrogates.kriging.averaged import Kriged, Retries, averaged
 from surrel.surrogates.kriging.columns import Columns
 from surrel.surrogates.kriging.curved import LEAST_COLUMNS, CurvedColumns
 from surrel.surrogates.kriging.factored import CommonFactor
@@ -39,7 +39,7 @@ class ArrayKriging:
     def __init__(self, inputs: Inputs) -> None:
         self._inputs, self._factor = inputs, CommonFactor()
         self._tuners = defaultdict[int, Tuner](partial(Tuner, inputs))
-        self._retry_at: dict[int, float] = {}
+        self._retries = Retries()
 
     def fit(
         self, shared: Tuning, observations: Observations, leading: Floats, chosen: Chosen
@@ -57,22 +57,20 @@ class ArrayKriging:
         def with_rival(place: int, rival: Kriged, columns: Ints, optimism: float) -> Kriged:
             both = averaged(kriged, rival, columns, weights, 1.0 + optimism * d / n)
             if both is kriged:
-                self._retry_at[place] = GROWTH * n
+                self._retries.postpone(place, n)
             return both
 
         changes_sign = (leading.min(axis=0) < 0.0) & (leading.max(axis=0) > 0.0)
-        if changes_sign.any() and self._is_due(_FACTOR, n):
+        if changes_sign.any() and self._retries.is_due(_FACTOR, n):
             factored = self._factor.fit(shared, observations, leading, y)
             kriged = with_rival(_FACTOR, factored, np.arange(k), _OPTIMISM_OF_FACTOR)
         if n < _RUNS_PER_VARIABLE * d + _SPARE_RUNS:
             return kriged
         # A member with a flaw or a strength of its own bends in an input that no other one uses.
         for j in np.argsort(-say, kind="stable")[:_MOST_OWN].tolist():
-            if say[j] >= _LEAST_SAY * say.sum() and self._is_due(place := int(positions[j]), n):
+            place = int(positions[j])
+            if say[j] >= _LEAST_SAY * say.sum() and self._retries.is_due(place, n):
                 own = y[:, [j]]
                 alone = Columns(self._tuners[place].tune(observations, own), own)
                 kriged = with_rival(place, alone, np.array([j]), _OPTIMISM_OF_OWN)
         return kriged
-
-    def _is_due(self, place: int, runs: int) -> bool:
-        return runs >= self._retry_at.get(place, 0.0)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import cycle
 
 import numpy as np
@@ -59,6 +60,21 @@ def _scale(spread: Spread, origin: Origin, vector: Floats) -> Scale:
     return spread.scale(origin, float(vector[_POWER]), math.exp(vector[_GAP]))
 
 
+def _minimised(
+    misfit: Callable[[Floats], tuple[float, Floats]], start: Floats, ranges: Floats, most: int
+) -> tuple[Floats, float]:
+    """Within `most` evaluations. Each row of `ranges` has two bounds and the size of a step."""
+    steps = ranges[:, 2]
+
+    def in_steps(at: Floats) -> tuple[float, Floats]:
+        value, gradient = misfit(at * steps)
+        return value, gradient * steps
+
+    bounds, options = ranges[:, :2] / steps[:, None], {"maxfun": most, "ftol": 1e-6}
+    found = minimize(in_steps, start / steps, jac=True, bounds=bounds, options=options)
+    return found.x * steps, float(found.fun)
+
+
 class Posterior:
     """Of the parameters, given the columns y (n, k), which share the kernel and the power."""
 
@@ -66,25 +82,14 @@ class Posterior:
         self._inputs, self._x, self._y, self._spread = inputs, observations.x, y, Spread.of(y)
         self._weight = observations.weight
         table = np.vstack([_SHARED, np.repeat(_DEPARTURES, self._x.shape[1], axis=0)])
-        self.prior_mean, self.steps = table[:, 0], table[:, 4]
-        self.bounds_in_steps = table[:, 2:4] / self.steps[:, None]
+        self.prior_mean, self._ranges = table[:, 0], table[:, 2:]
         # The columns are far from independent, so together they count as the root of their number.
         self._prior_precision = y.shape[1] ** -0.5 / table[:, 1] ** 2
 
     def maximised(self, start: Floats, origin: Origin, evaluations: int) -> Tuning:
-        def in_steps(steps: Floats) -> tuple[float, Floats]:
-            misfit, gradient = self.misfit(steps * self.steps, origin)
-            return misfit, gradient * self.steps
-
-        found = minimize(
-            in_steps,
-            start / self.steps,
-            jac=True,
-            bounds=self.bounds_in_steps,
-            options={"maxfun": evaluations, "ftol": 1e-6},
-        )
-        vector = found.x * self.steps
-        return Tuning(vector, origin, *self.kernel(vector), float(found.fun))
+        misfit = partial(self.misfit, origin=origin)
+        vector, least = _minimised(misfit, start, self._ranges, evaluations)
+        return Tuning(vector, origin, *self.kernel(vector), least)
 
     def jointly(
         self,
@@ -98,20 +103,14 @@ class Posterior:
 
         `misfit` takes both, and also gives its gradients by both.
         """
-        count = len(own)
 
-        def in_steps(searched: Floats) -> tuple[float, Floats]:
-            value, by_own, by_vector = misfit(searched[:count], searched[count:] * self.steps)
-            return value, np.r_[by_own, by_vector * self.steps]
+        def of_both(both: Floats) -> tuple[float, Floats]:
+            value, *gradients = misfit(both[: len(own)], both[len(own) :])
+            return value, np.concatenate(gradients)
 
-        found = minimize(
-            in_steps,
-            np.r_[own, vector / self.steps],
-            jac=True,
-            bounds=np.vstack([np.tile([-bound, bound], (count, 1)), self.bounds_in_steps]),
-            options={"maxfun": evaluations},
-        )
-        return found.x[:count], found.x[count:] * self.steps
+        ranges = np.vstack([np.tile([-bound, bound, 1.0], (len(own), 1)), self._ranges])
+        found, _ = _minimised(of_both, np.r_[own, vector], ranges, evaluations)
+        return found[: len(own)], found[len(own) :]
 
     def retuned(self, tuning: Tuning, vector: Floats, t: Floats) -> Tuning:
         """With the kernel of `vector`, for the values t."""
