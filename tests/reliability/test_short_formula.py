@@ -231,6 +231,15 @@ def test_the_short_formula_is_the_hand_formula_with_its_numbers_put_right():
     )
 
 
+def test_a_hand_formula_that_is_too_long_to_show_does_not_spoil_the_short_one():
+    exact = "2.4 - sqrt(H^2 / A^2 + 3 * V^2 / (A + B)^2) - 0.2 * H * V"
+    padded = exact + " + 0 * (A + B + H + V)" * 5
+    problem = surrel.Problem(BARS, exact, approximation=padded)
+    result = surrel.run(problem, max_calls=20, threads=1)
+    assert len(padded) > 140 >= len(result.short_formula)
+    assert result.short_formula_error < 0.1
+
+
 def test_a_surrogate_from_a_hand_formula_with_a_field_opens_again(tmp_path):
     field = surrel.lognormal(1, cov=0.2, points=[0, 1], correlation_length=0.2)
     problem = surrel.Problem({"E": field}, lambda E: E.min() - 0.6, approximation="min(E) - 0.5")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from surrel._util.arrays import Floats
+from surrel._util.arrays import Floats, Ints
 from surrel.formula.parser import Formula
 from surrel.laws.least_squares import Rows
 from surrel.laws.power_sum import PowerSum
@@ -43,10 +43,20 @@ class PartLaws:
         return np.column_stack([x, *(values_at(h, self._estimate.inputs, x) for h in self._hands)])
 
     def of(self, part: SurfaceSample, unit: float, longest: int) -> list[Candidate]:
-        """Their values are about `unit` times g."""
+        """Their values are about `unit` times g.
+
+        A search that has a hand formula leans on it, and may then find nothing short. So one
+        search does without.
+        """
+        ranked = np.argsort(-np.mean(part.normals**2, axis=0), kind="stable")
+        hands = [j for j in range(len(ranked), len(self._names)) if len(self._names[j]) < longest]
+        choices = [ranked, np.r_[hands, ranked]] if hands else [ranked]
+        return [law for each in choices for law in self._in_columns(each, part, unit, longest)]
+
+    def _in_columns(
+        self, ranked: Ints, part: SurfaceSample, unit: float, longest: int
+    ) -> list[Candidate]:
         x = self._with_hands(self._estimate.inputs.to_physical(part.u))
-        relevance = np.r_[np.mean(part.normals**2, axis=0), np.ones(len(self._hands))]
-        ranked = np.argsort(-relevance, kind="stable")
         count = max(longest // _CHARACTERS_PER_INPUT, MOST_INPUTS)
         kept = np.sort(ranked[np.isfinite(x[:, ranked]).all(axis=0)][:count])
         names, columns = [self._names[j] for j in kept], self._columns[:, kept]
