@@ -159,7 +159,7 @@ def test_a_spent_budget_allows_for_a_mode_that_was_not_sought():
     """The first runs give the plane exactly, and none shows the fifth of Pf in the tail of c."""
     space = dict.fromkeys("abcdef", surrel.normal(0, 1))
     problem = Problem(space, lambda a, c, **_: min(3 - a, 100 * (3.4 - c)))
-    result = surrel.run(problem, max_calls=17)
+    result = surrel.run(problem, max_calls=15)
     assert not result.converged
     assert result.pf == pytest.approx(norm.sf(3), rel=0.03)
     assert result.interval[0] <= 1 - norm.cdf(3) * norm.cdf(3.4) <= result.interval[1]

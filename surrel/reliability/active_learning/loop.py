@@ -247,7 +247,8 @@ class Loop:
         settled = self._settled_steps >= task.loop.settled_steps
         done = settled and self._has_explored(review) and not self._should_probe(review)
         spent, hopeless = not task.remaining, self._is_hopeless()
-        upwards = None if done else unchecked(review.half_width, len(self._runs.u))
+        checks = max(self._settled_steps - 1, 0)
+        upwards = None if done else unchecked(review.half_width, len(self._runs.u), checks)
         if not (done or spent or hopeless):
             return review.step_result(estimate.rough, upwards)
         cov = sampling_cov(review.half_width, task.tolerance)

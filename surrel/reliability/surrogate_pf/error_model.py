@@ -62,7 +62,8 @@ _CONVEXITY = 0.35
 _STALL_SHARE, _STALL_WINDOW, _LEAST_STALL_WINDOW = 0.7, 120, 16
 # Before the checks for missed modes, Pf errs low. The upper end of its interval then takes this
 # multiple of the half-width, and a term of this number over the runs, up to the third number.
-_UNCHECKED_FACTOR, _MISSED_BY_ONE_RUN, _MOST_MISSED = 2.0, 24.0, 0.4
+# Each check that leaves Pf settled keeps the last share of that term.
+_UNCHECKED_FACTOR, _MISSED_BY_ONE_RUN, _MOST_MISSED, _KEPT_BY_CHECK = 2.0, 24.0, 0.4, 0.8
 
 
 class Errors(NamedTuple):
@@ -240,12 +241,13 @@ def widened(half_width: float, tolerance: float) -> float:
     return max(half_width, unlucky, LEAST_UNCERTAINTY * tolerance)
 
 
-def unchecked(half_width: float, runs: int) -> float:
-    """The upper half-width of an analysis that has not passed its checks.
+def unchecked(half_width: float, runs: int, checks: int) -> float:
+    """The upper half-width of an analysis that has passed only so many of its `checks`.
 
     A run on the limit state refutes a false failure region, but seldom finds one that is missing.
     """
-    return math.hypot(_UNCHECKED_FACTOR * half_width, min(_MISSED_BY_ONE_RUN / runs, _MOST_MISSED))
+    missed = min(_MISSED_BY_ONE_RUN / runs, _MOST_MISSED) * _KEPT_BY_CHECK**checks
+    return math.hypot(_UNCHECKED_FACTOR * half_width, missed)
 
 
 def sampling_cov(half_width: float, tolerance: float) -> float:
