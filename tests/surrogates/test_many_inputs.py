@@ -46,7 +46,7 @@ def test_the_later_terms_of_a_field_have_smaller_slopes():
 def test_the_posterior_gradient_matches_differences():
     inputs = Inputs(areas(14), {}, {})
     runs = observed(inputs, lambda x: np.sum(1 / x, axis=1), 10)
-    posterior = Posterior(InputScale.of(inputs, 1.0), runs, runs.y[:, None])
+    posterior = Posterior(InputScale.of(inputs, 1.0), SlopePrior.of(inputs), runs, runs.y[:, None])
     vector = posterior.prior_mean + 0.3 * np.random.default_rng(1).standard_normal(6 + 3 * 14)
     numeric = approx_fprime(vector, lambda at: posterior.misfit(at, Origin.ZERO)[0], 1e-6)
     assert posterior.misfit(vector, Origin.ZERO)[1] == pytest.approx(numeric, rel=0.01, abs=0.01)

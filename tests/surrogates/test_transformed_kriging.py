@@ -14,6 +14,7 @@ from surrel.surrogates.kriging.scales import InputScale, Origin, Scale
 from surrel.surrogates.kriging.transformed import TransformedKriging
 from surrel.surrogates.kriging.tuning import Posterior
 from surrel.surrogates.protocol import Observations
+from surrel.surrogates.slope_prior import SlopePrior
 from surrel.variables.inputs import Inputs
 
 VARIABLES = {
@@ -50,7 +51,9 @@ def test_the_posterior_gradient_matches_differences(origin):
     x = INPUTS.to_physical(rng.standard_normal((25, 3)))
     y = np.column_stack([x[:, 0] / x[:, 1] * np.exp(0.1 * x[:, 2] ** 2), np.sin(x[:, 2])])
     scale = InputScale.of(INPUTS, 1.0)
-    posterior = Posterior(scale, observed(x, y[:, 0], rng.uniform(0.1, 1, 25)), y)
+    posterior = Posterior(
+        scale, SlopePrior.of(INPUTS), observed(x, y[:, 0], rng.uniform(0.1, 1, 25)), y
+    )
     vector = posterior.prior_mean + 0.3 * rng.standard_normal(len(posterior.prior_mean))
     numeric = approx_fprime(vector, lambda at: posterior.misfit(at, origin)[0], 1e-5)
     assert posterior.misfit(vector, origin)[1] == pytest.approx(numeric, rel=0.01, abs=0.01)

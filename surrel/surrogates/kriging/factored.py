@@ -52,7 +52,7 @@ class CommonFactor:
         self, plain: Tuning, observations: Observations, leading: Floats, y: Floats
     ) -> Factored:
         """It is tuned on the `leading` elements, from their `plain` tuning, and predicts y."""
-        posterior = Posterior(plain.inputs, observations, leading)
+        posterior = Posterior(plain.inputs, plain.slope_prior, observations, leading)
         logs, pull = _logarithms(plain.inputs, observations.x), leading.shape[1] ** -0.5
 
         def divided(powers: Floats, values: Floats) -> Floats:

@@ -64,7 +64,7 @@ def approximant(plain: Tuning, observations: Observations) -> Approximant:
     # t and its slope by v are both linear in b and c, which here have standard normal priors.
     terms = np.column_stack([offsets * v[:, None], _CURVATURE * v**2])
     slopes = np.column_stack([offsets, 2.0 * _CURVATURE * v])
-    posterior, count = Posterior(plain.inputs, observations, y), terms.shape[1]
+    posterior, count = Posterior(plain.inputs, plain.slope_prior, observations, y), terms.shape[1]
 
     def misfit(own: Floats, vector: Floats) -> tuple[float, Floats, Floats]:
         value, gradient, by_t = posterior.of_values(vector, (v + terms @ own)[:, None])

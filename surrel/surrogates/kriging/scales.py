@@ -9,7 +9,6 @@ import numpy as np
 from surrel._util.arrays import Bools, Floats
 from surrel.surrogates.kriging import box_cox
 from surrel.surrogates.scaling import Standardiser
-from surrel.surrogates.slope_prior import SlopePrior
 from surrel.variables.inputs import Inputs
 
 _SMALLEST = 1e-8
@@ -99,13 +98,11 @@ class InputScale:
     standardise: Standardiser
     positive: Bools
     powers: Floats
-    prior: SlopePrior
 
     @classmethod
     def of(cls, inputs: Inputs, power: float) -> "InputScale":
         positive = inputs.box(4.0)[0] > 0.0
-        powers = np.full(inputs.dimension, power)
-        return cls(Standardiser.of(inputs), positive, powers, SlopePrior.of(inputs))
+        return cls(Standardiser.of(inputs), positive, np.full(inputs.dimension, power))
 
     def cov(self, of_signed: float) -> Floats:
         """Each input's coefficient of variation, or `of_signed` if it changes its sign."""

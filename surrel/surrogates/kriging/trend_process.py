@@ -9,7 +9,7 @@ likeliest fit to a rough response, since all the other runs have about the same 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from surrel._util.arrays import Field, Floats
+from surrel._util.arrays import Floats
 from surrel.mggp.genes.elementary import exp
 from surrel.mggp.genes.jit import kernel as compiled
 from surrel.surrogates.kernels import MATERN, squared_distances
@@ -63,7 +63,7 @@ class Kernel:
         self,
         parameters: Parameters,
         z: Floats,
-        correlated: Field = lambda rows: rows,
+        correlated: Callable[[Floats], Floats] = lambda rows: rows,
         directions: Floats | None = None,
     ) -> None:
         self._parameters, self.z, self._correlated = parameters, z, correlated

@@ -13,6 +13,7 @@ from surrel._util.arrays import Floats
 from surrel.surrogates.kriging.scales import InputScale, Origin, Scale, Spread
 from surrel.surrogates.kriging.trend_process import Kernel, Parameters
 from surrel.surrogates.protocol import Observations
+from surrel.surrogates.slope_prior import SlopePrior
 from surrel.variables.inputs import Inputs
 
 # Each row is a normal prior's mean and spread, the bounds, and the size of a step in the search.
@@ -51,6 +52,7 @@ class Tuning:
     inputs: InputScale
     kernel: Kernel
     misfit: float
+    slope_prior: SlopePrior
 
     def scale(self, y: Floats) -> Scale:
         return _scale(Spread.of(y), self.origin, self.vector)
@@ -78,9 +80,12 @@ def _minimised(
 class Posterior:
     """Of the parameters, given the columns y (n, k), which share the kernel and the power."""
 
-    def __init__(self, inputs: InputScale, observations: Observations, y: Floats) -> None:
+    def __init__(
+        self, inputs: InputScale, slope_prior: SlopePrior, observations: Observations, y: Floats
+    ) -> None:
         self._inputs, self._x, self._y, self._spread = inputs, observations.x, y, Spread.of(y)
-        self._weight = observations.weight
+        self._weight, self._slope_prior = observations.weight, slope_prior
+        self._log_sizes = np.log(slope_prior.sizes / np.linalg.norm(slope_prior.sizes))
         table = np.vstack([_SHARED, np.repeat(_DEPARTURES, self._x.shape[1], axis=0)])
         self.prior_mean, self._ranges = table[:, 0], table[:, 2:]
         # The columns are far from independent, so together they count as the root of their number.
@@ -89,7 +94,7 @@ class Posterior:
     def maximised(self, start: Floats, origin: Origin, evaluations: int) -> Tuning:
         misfit = partial(self.misfit, origin=origin)
         vector, least = _minimised(misfit, start, self._ranges, evaluations)
-        return Tuning(vector, origin, *self.kernel(vector), least)
+        return Tuning(vector, origin, *self.kernel(vector), least, self._slope_prior)
 
     def jointly(
         self,
@@ -120,11 +125,10 @@ class Posterior:
 
     def kernel(self, vector: Floats) -> tuple[InputScale, Kernel]:
         rates, slopes, powers = vector[:_NUGGET, None] + vector[_OWN:].reshape(3, -1)
-        prior = self._inputs.prior
-        rates += np.log(prior.sizes / np.linalg.norm(prior.sizes))
+        rates += self._log_sizes
         inputs = replace(self._inputs, powers=powers)
         parameters = Parameters(rates, rates + slopes, vector[_NUGGET])
-        return inputs, Kernel(parameters, inputs(self._x), prior.correlated)
+        return inputs, Kernel(parameters, inputs(self._x), self._slope_prior.correlated)
 
     def of_values(self, vector: Floats, t: Floats) -> tuple[float, Floats, Floats]:
         """Minus the log posterior for values on their scale, and its gradients by both."""
@@ -165,12 +169,13 @@ class Tuner:
     """Resumes its search at each fit."""
 
     def __init__(self, inputs: Inputs) -> None:
-        self._inputs = InputScale.of(inputs, 1.0)
+        self._inputs, self._slope_prior = InputScale.of(inputs, 1.0), SlopePrior.of(inputs)
         self._fresh_at, self._fresh_rates = 0.0, cycle(_FRESH_RATES)
         self._last: Tuning | None = None
 
     def tune(self, observations: Observations, y: Floats) -> Tuning:
-        posterior, last, starts = Posterior(self._inputs, observations, y), self._last, []
+        posterior = Posterior(self._inputs, self._slope_prior, observations, y)
+        last, starts = self._last, []
         if len(y) >= self._fresh_at:
             self._fresh_at, fresh = _GROWTH * len(y), posterior.prior_mean.copy()
             fresh[_RATE] = next(self._fresh_rates)
