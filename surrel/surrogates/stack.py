@@ -25,7 +25,7 @@ _USUAL_ERRORS, _USUAL_UPDATE, _MOST_UNUSUAL = 9.0, 0.15, 3.0
 _SLOPES, _STRIDE, _SLOPE_UPDATE = (0.3, 1.5), 0.3, 0.1
 # A learner starts with the first share, or with the second if it is given more than the response.
 _FIRST_SHARE, _INFORMED_SHARE = 0.5, 0.15
-_LEAST_WEIGHT, _EXACT = 0.1, 1e-6
+_LEAST_WEIGHT, _EXACT, _RUNS_BEFORE_LATE = 0.1, 1e-6, 24
 # With less weight than this, the formula is fitted again to the whole stack's predictions.
 _SPEAKS_FOR_ALL = 0.9
 # This weight of a member hardly widens the interval, but shows where to test an exact formula.
@@ -71,11 +71,17 @@ class Stacked:
 class Stack:
     """The first learner gives the formula, if it has one.
 
-    Those that are `informed` also have an array's elements, or a hand formula.
+    Those that are `informed` also have an array's elements, or a hand formula. A `late` one
+    joins once the others have had some runs, unless one of them is exact.
     """
 
-    def __init__(self, learners: Sequence[Learner], informed: Sequence[Learner] = ()) -> None:
-        self.learners = [*learners, *informed]
+    def __init__(
+        self,
+        learners: Sequence[Learner],
+        informed: Sequence[Learner] = (),
+        late: Learner | None = None,
+    ) -> None:
+        self.learners, self._late = [*learners, *informed], late
         self._informed = range(len(learners), len(self.learners))
         first = np.repeat([_FIRST_SHARE, _INFORMED_SHARE], [len(learners), len(informed)])
         self._shares = np.tile(first, (len(_MEMORIES), 1))
@@ -134,12 +140,20 @@ class Stack:
                 self._slopes += _SLOPE_UPDATE * say * (slopes - self._slopes)
             if (exact := np.abs(errors).max(axis=0) <= _EXACT * np.std(y)).any():
                 foresaw = int(exact.argmax())
+            elif self._late and len(y) >= _RUNS_BEFORE_LATE:
+                self._admit(self._late)
         usual, lately = self._shares / (self._shares.sum(axis=1, keepdims=True) + 1e-300)
         # The runs have about the same value, which a flat fit predicts without placing it.
         distances = np.minimum(usual, _BREAKTHROUGH * lately) / self._slopes**2
         weights = (distances + 1e-12) ** -_SHARPNESS
         weights[weights < _LEAST_WEIGHT * weights.sum()] = 0.0
         return weights / weights.sum(), foresaw
+
+    def _admit(self, learner: Learner) -> None:
+        """It starts level with the best."""
+        self.learners, self._late = [*self.learners, learner], None
+        self._shares = np.column_stack([self._shares, self._shares.min(axis=1)])
+        self._slopes = np.r_[self._slopes, 1.0]
 
     def _note(self, sizes: Floats, say: float) -> None:
         """Taking shares of the errors' `sizes` keeps the large early ones from ruling for long."""

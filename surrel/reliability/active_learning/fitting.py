@@ -19,6 +19,7 @@ from surrel.sampling.gradients import gradients_at
 from surrel.surrogates.collapse import CollapseClassifier, WithCollapse
 from surrel.surrogates.envelope.basis import DIMENSIONS
 from surrel.surrogates.envelope.learner import ResponseEnvelope
+from surrel.surrogates.network.learner import network_for
 from surrel.surrogates.protocol import Fitted, HandFormula, Learner, Observations, Setup, Symbolic
 from surrel.surrogates.responses import Combined
 from surrel.surrogates.restricted import Restricted
@@ -89,8 +90,11 @@ class Fitter:
             informed.append(Elements(inputs, system.reducers[response], system.fields, each))
         elif envelopes:
             learners.append(ResponseEnvelope(inputs, self._rng, is_g=system is None))
-        alone = len(learners) == 1 and not informed
-        return learners[0] if alone else Stack(learners, informed)
+        late = None
+        if settings.sample_network and isinstance(learner, Stack):
+            late = network_for(inputs, self._rng.spawn(1)[0], self._task.threads, system is None)
+        alone = len(learners) == 1 and not informed and not late
+        return learners[0] if alone else Stack(learners, informed, late)
 
     def fit(self, runs: Runs, last: SurrogateEstimate | None) -> Fitted:
         """Runs count most where they are near the limit state and not improbably far out."""

@@ -22,6 +22,8 @@ class LoopSettings:
     learn_elements: bool = True
     # `mggp` also fits envelopes of load effects, to g as one number and to an array's elements.
     fit_envelopes: bool = True
+    # It draws networks from their posterior, where the runs show no exact formula.
+    sample_network: bool = True
     # Its kriging divides out a dynamic amplification, where the runs show one.
     seek_resonance: bool = True
     # The kinds of run on the limit state, which go by their errors' shares in the interval.
