@@ -23,7 +23,7 @@ _CHAINS = 8
 _FIRST_STEPS, _FURTHER_STEPS = 8000, 500
 # Without a weight in the stack, or beyond so many runs, a new chain waits until they have grown.
 _ALWAYS_RENEWED, _GROWTH = 100, 1.03
-_WEIGHT_POWER, _FULL_WEIGHT, _EXTREME_SHARE = 0.3, 0.7, 0.03
+_WEIGHT_POWER, _FULL_WEIGHT, _EXTREME_SHARE = 0.35, 0.7, 0.03
 _SIGNED_COV, _FARTHEST_INPUT, _BLOCK = 0.3, 100.0, 256
 # A member strays by at most this multiple of the range of the middle half. A chain can go astray.
 _MOST_STRAY = 2.5

@@ -26,15 +26,15 @@ from surrel.surrogates.network.layers import (
 LAYERS = 3  # the knees, the exponent, and the other units
 
 # The spreads of the weights on 1, on an input, and on a knee
-_KNEE, _SHARED, _MODE = (1.0, 0.27, 0.0), (1.5, 0.2, 0.28), (0.5, 0.18, 0.11)
+_KNEE, _SHARED, _MODE = (1.0, 0.27, 0.0), (1.5, 0.2, 0.28), (0.35, 0.18, 0.11)
 _SHARED_ON_KNEE = 0.1  # the mean, since a structure softens
 # An exponent's spread per coefficient of variation, and the least such coefficient
 _EXPONENT, _LEAST_COV = 0.5, 0.01
 # An input matters more the more it varies, by this power of its coefficient of variation over the
-# usual one, up to the largest. Beyond so many inputs, each matters less.
-_COV_POWER, _USUAL_COV, _LARGEST_COV, _USUAL_INPUTS = 0.4, 0.15, 0.4, 12
+# usual one, up to the largest.
+_COV_POWER, _USUAL_COV, _LARGEST_COV = 0.4, 0.15, 0.4
 # The means and spreads of the logarithms of the scales, the widths and the noise
-_OWN_SCALE, _FEATURE_SCALE, _LAYER_SCALE = (-0.5, 1.0), (0.0, 0.7), (0.0, 0.8)
+_OWN_SCALE, _FEATURE_SCALE, _LAYER_SCALE = (-0.3, 0.8), (-0.2, 1.0), (0.0, 0.8)
 _KNEE_WIDTH, _CORNER_WIDTH, _NOISE = (-1.0, 1.0), (-3.0, 1.0), (-6.0, 1.0)
 _WARP, _BEND = (0.0, 0.3), (0.5, 0.7)
 
@@ -54,7 +54,6 @@ class Prior(NamedTuple):
         """`cov` holds the inputs' coefficients of variation."""
         d, width = len(cov), width_for(len(cov))
         sizes = (np.minimum(cov, _LARGEST_COV) / _USUAL_COV) ** _COV_POWER
-        sizes *= min(_USUAL_INPUTS / d, 1.0) ** 0.5
         weights = np.zeros((UNITS, width, 2))
         spreads, inputs, knees = weights[..., 1], slice(1, 1 + d), slice(-KNEES, None)
         for units, (constant, on_input, on_knee) in (
