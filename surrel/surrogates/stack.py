@@ -25,9 +25,14 @@ _USUAL_ERRORS, _USUAL_UPDATE, _MOST_UNUSUAL = 9.0, 0.15, 3.0
 _SLOPES, _STRIDE, _SLOPE_UPDATE = (0.3, 1.5), 0.3, 0.1
 # A learner starts with the first share, or with the second if it is given more than the response.
 _FIRST_SHARE, _INFORMED_SHARE = 0.5, 0.15
-_LEAST_WEIGHT, _EXACT, _RUNS_BEFORE_LATE = 0.1, 1e-6, 24
+_LEAST_WEIGHT, _EXACT = 0.1, 1e-6
+# A late learner joins at so many runs, and its errors count by this share. The runs lie on the
+# stack's limit state, so they seldom reward it for a mode that the others lack.
+_RUNS_BEFORE_LATE, _LATE_SHARE = 24, 0.75
 # With less weight than this, the formula is fitted again to the whole stack's predictions.
 _SPEAKS_FOR_ALL = 0.9
+# A surrogate's weight as a member, over its weight in the prediction
+_BETWEEN = 0.12
 # This weight of a member hardly widens the interval, but shows where to test an exact formula.
 _DISSENT = 1e-4
 # Two learners differ if they lie this share of the runs' spread apart, on this share of the probes.
@@ -49,7 +54,8 @@ class Stacked:
     @cached_property
     def member_weights(self) -> Floats:
         own = [part.member_weights / weight for weight, part in self._used]
-        return np.concatenate([*own, np.full(len(self.dissenters), _DISSENT)])
+        between = [_BETWEEN * weight for weight, _ in self._used]
+        return np.concatenate([*own, between, np.full(len(self.dissenters), _DISSENT)])
 
     @cached_property
     def symbolic(self) -> Symbolic | None:
@@ -61,10 +67,14 @@ class Stacked:
         return np.sum([weight * part.mean_prediction(x) for weight, part in self._used], axis=0)
 
     def fields(self, x: Floats) -> Floats:
-        """A member replaces its own surrogate. Their errors are taken as fully correlated."""
+        """A member replaces its own surrogate. Their errors are taken as fully correlated.
+
+        Each surrogate is also a member, since one may have a mode that another's members all lack.
+        """
         fields = [(weight, part.fields(x)) for weight, part in self._used]
         mean = np.sum([weight * rows[0] for weight, rows in fields], axis=0)
         members = [mean + w * (rows[1:] - rows[0]) for w, rows in fields]
+        members += [rows[0] for _, rows in fields]
         return np.vstack([mean, *members, *(part.mean_prediction(x) for part in self.dissenters)])
 
 
@@ -145,6 +155,7 @@ class Stack:
         usual, lately = self._shares / (self._shares.sum(axis=1, keepdims=True) + 1e-300)
         # The runs have about the same value, which a flat fit predicts without placing it.
         distances = np.minimum(usual, _BREAKTHROUGH * lately) / self._slopes**2
+        distances[self._informed.stop :] *= _LATE_SHARE
         weights = (distances + 1e-12) ** -_SHARPNESS
         weights[weights < _LEAST_WEIGHT * weights.sum()] = 0.0
         return weights / weights.sum(), foresaw
