@@ -45,6 +45,7 @@ class Observations:
     operands: Mapping[str, Any] = field(default_factory=dict)  # the arrays, by name
     influence: float = 1.0  # this learner's weight in a stack
     may_collapse: bool = False  # some other run did
+    is_hard: bool = False  # dozens of runs have left Pf far from settled
     more_to_come: bool = False  # the learner will probably be fitted again
     meanwhile: Callable[[], object] = lambda: (
         None

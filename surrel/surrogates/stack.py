@@ -26,9 +26,9 @@ _SLOPES, _STRIDE, _SLOPE_UPDATE = (0.3, 1.5), 0.3, 0.1
 # A learner starts with the first share, or with the second if it is given more than the response.
 _FIRST_SHARE, _INFORMED_SHARE = 0.5, 0.15
 _LEAST_WEIGHT, _EXACT = 0.1, 1e-6
-# A late learner joins at so many runs, and its errors count by this share. The runs lie on the
-# stack's limit state, so they seldom reward it for a mode that the others lack.
-_RUNS_BEFORE_LATE, _LATE_SHARE = 24, 0.75
+# A late learner's errors count by this share. The runs lie on the stack's limit state, so they
+# seldom reward it for a mode that the others lack.
+_LATE_SHARE = 0.75
 # With less weight than this, the formula is fitted again to the whole stack's predictions.
 _SPEAKS_FOR_ALL = 0.9
 # A surrogate's weight as a member, over its weight in the prediction
@@ -82,7 +82,7 @@ class Stack:
     """The first learner gives the formula, if it has one.
 
     Those that are `informed` also have an array's elements, or a hand formula. A `late` one
-    joins once the others have had some runs, unless one of them is exact.
+    joins once the analysis has proved hard, unless another is exact.
     """
 
     def __init__(
@@ -150,7 +150,7 @@ class Stack:
                 self._slopes += _SLOPE_UPDATE * say * (slopes - self._slopes)
             if (exact := np.abs(errors).max(axis=0) <= _EXACT * np.std(y)).any():
                 foresaw = int(exact.argmax())
-            elif self._late and len(y) >= _RUNS_BEFORE_LATE:
+            elif self._late and observations.is_hard:
                 self._admit(self._late)
         usual, lately = self._shares / (self._shares.sum(axis=1, keepdims=True) + 1e-300)
         # The runs have about the same value, which a flat fit predicts without placing it.

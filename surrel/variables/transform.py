@@ -37,8 +37,9 @@ class Transform:
     def values(self, z: Floats) -> Floats:
         """x from z. The result is stored by column, as models read it."""
         x = np.empty(z.shape[::-1])
-        for j, marginal in enumerate(self.marginals):
-            x[j] = marginal.from_standard(z[:, j])
+        with np.errstate(all="ignore"):
+            for j, scores in enumerate(np.asarray(z, float).T):
+                x[j] = self.marginals[j].physical(scores)
         return x.T
 
     def scores(self, x: Floats) -> Floats:

@@ -19,7 +19,7 @@ from surrel.sampling.gradients import gradients_at
 from surrel.surrogates.collapse import CollapseClassifier, WithCollapse
 from surrel.surrogates.envelope.basis import DIMENSIONS
 from surrel.surrogates.envelope.learner import ResponseEnvelope
-from surrel.surrogates.network.learner import network_for
+from surrel.surrogates.network import learner as network
 from surrel.surrogates.protocol import Fitted, HandFormula, Learner, Observations, Setup, Symbolic
 from surrel.surrogates.responses import Combined
 from surrel.surrogates.restricted import Restricted
@@ -90,13 +90,17 @@ class Fitter:
             informed.append(Elements(inputs, system.reducers[response], system.fields, each))
         elif envelopes:
             learners.append(ResponseEnvelope(inputs, self._rng, is_g=system is None))
-        late = None
-        if settings.sample_network and isinstance(learner, Stack):
-            late = network_for(inputs, self._rng.spawn(1)[0], self._task.threads, system is None)
-        alone = len(learners) == 1 and not informed and not late
+        late = self._network(inputs) if isinstance(learner, Stack) else None
+        alone = len(learners) == 1 and not (informed or late)
         return learners[0] if alone else Stack(learners, informed, late)
 
-    def fit(self, runs: Runs, last: SurrogateEstimate | None) -> Fitted:
+    def _network(self, inputs: Inputs) -> Learner | None:
+        if not (self._task.loop.sample_network and inputs.dimension in network.DIMENSIONS):
+            return None
+        rng, threads = self._rng.spawn(1)[0], self._task.threads
+        return network.Network(inputs, rng, threads, is_g=self._system is None)
+
+    def fit(self, runs: Runs, last: SurrogateEstimate | None, is_hard: bool = False) -> Fitted:
         """Runs count most where they are near the limit state and not improbably far out."""
         pf, beta = (last.pf, last.beta) if last and last.has_surface else _FIRST_GUESS
         radii = np.linalg.norm(runs.u[runs.has_value], axis=1)
@@ -106,7 +110,9 @@ class Fitter:
             weights[:, contradictions(last, runs)[runs.has_value]] **= 0.5
         common = runs.observations(runs.responses[0], weights[0], pf)
         probes = last.surface_points if last else runs.x[:0]
-        common = replace(common, probes=probes, operands=runs.operands(), more_to_come=True)
+        common = replace(
+            common, probes=probes, operands=runs.operands(), is_hard=is_hard, more_to_come=True
+        )
         parts = [
             learner.fit(replace(common, y=y, weight=weight))
             for learner, y, weight in zip(self._learners, runs.responses, weights, strict=True)

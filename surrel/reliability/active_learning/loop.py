@@ -50,6 +50,8 @@ _SAMPLE_LIFE, _SMALL_CHANGE = 6, 0.2
 # A stalled run ends early if, judged by its best of so many steps, the rest of the budget would
 # still leave the interval this many times too wide.
 _HOPELESS_STEPS, _HOPELESS_FACTOR = 20, 5.0
+# An analysis is hard if so many runs leave the interval this many times too wide.
+_HARD_RUNS, _HARD_FACTOR = 32, 3.0
 _WHILE_CONTRADICTED = dict.fromkeys((Purpose.TYPICAL, Purpose.DISAGREEMENT), math.inf)
 _ALL_COLLAPSED = (
     "The structure collapsed in every run, also near the median values. Check the model and the "
@@ -144,7 +146,9 @@ class Loop:
 
     def _estimate(self, last: SurrogateEstimate | None) -> SurrogateEstimate:
         """A new search for failure takes time, so it is skipped while the fit changes little."""
-        task, fitted = self._task, self._fitter.fit(self._runs, last)
+        task, widths = self._task, self._half_widths
+        is_wide = bool(widths) and widths[-1] > _HARD_FACTOR * task.tolerance
+        fitted = self._fitter.fit(self._runs, last, is_wide and len(self._runs) >= _HARD_RUNS)
         self._sample_age += task.batch
         must_search = self._settled_steps or not task.remaining or self._was_surprised
         if last and last.has_surface and self._sample_age < _SAMPLE_LIFE and not must_search:

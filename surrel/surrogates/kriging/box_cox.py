@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from surrel._util.arrays import Floats
+from surrel._util.arrays import Bools, Floats
 from surrel.mggp.genes.elementary import exp
 from surrel.mggp.genes.jit import kernel
 
@@ -33,18 +33,34 @@ def _log(x: float) -> float:
 
 
 @kernel
-def forward(rows: Floats, powers: Floats, floor: float) -> None:
-    """In place, (r^power - 1) / power with a power for each row. r counts as at least `floor`."""
-    for j in range(len(powers)):
-        row, power = rows[j], powers[j]
-        for i in range(len(row)):
-            row[i] = _log(max(row[i], floor))
-        if abs(power) < _NEAR_ZERO:
+def forward(values: Floats, power: float, floor: float) -> None:
+    """In place, (r^power - 1) / power. r counts as at least `floor`."""
+    for i in range(len(values)):
+        values[i] = _log(max(values[i], floor))
+    if abs(power) < _NEAR_ZERO:
+        for i in range(len(values)):
+            values[i] *= 1.0 + power * values[i] * (0.5 + power * values[i] / 6.0)
+    else:
+        for i in range(len(values)):
+            values[i] = (exp(power * values[i]) - 1.0) * (1.0 / power)
+
+
+@kernel
+def standardise(
+    rows: Floats, centres: Floats, spreads: Floats, chosen: Bools, powers: Floats, floor: float
+) -> None:
+    """In place. The `chosen` rows take their powers, and keep their slopes at their centres."""
+    for j in range(len(rows)):
+        row, centre, spread = rows[j], centres[j], spreads[j]
+        if chosen[j]:
             for i in range(len(row)):
-                row[i] *= 1.0 + power * row[i] * (0.5 + power * row[i] / 6.0)
+                row[i] /= centre
+            forward(row, powers[j], floor)
+            for i in range(len(row)):
+                row[i] *= centre / spread
         else:
             for i in range(len(row)):
-                row[i] = (exp(power * row[i]) - 1.0) * (1.0 / power)
+                row[i] = (row[i] - centre) / spread
 
 
 @kernel

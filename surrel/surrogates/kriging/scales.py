@@ -30,7 +30,7 @@ class Scale(NamedTuple):
         r = np.ascontiguousarray((y - self.origin) / self.unit)
         if self.power == 1.0:
             return r - 1.0
-        box_cox.forward(r.reshape(1, -1), np.array([self.power]), _SMALLEST)
+        box_cox.forward(r.reshape(-1), self.power, _SMALLEST)
         return r
 
     def backward(self, t: Floats) -> Floats:
@@ -110,8 +110,6 @@ class InputScale:
         return np.where(self.positive, self.standardise.spread / centre, of_signed)
 
     def __call__(self, x: Floats) -> Floats:
-        (centre, spread), chosen = (self.standardise.centre, self.standardise.spread), self.positive
-        z, ratios = self.standardise(x).T, np.ascontiguousarray(x.T[chosen] / centre[chosen, None])
-        box_cox.forward(ratios, self.powers[chosen], _INPUT_FLOOR)
-        z[chosen] = ratios * (centre / spread)[chosen, None]
+        z, scale = np.array(x.T, float, order="C"), self.standardise
+        box_cox.standardise(z, scale.centre, scale.spread, self.positive, self.powers, _INPUT_FLOOR)
         return z.T

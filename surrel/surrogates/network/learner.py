@@ -16,13 +16,13 @@ from surrel.surrogates.scaling import response_scale
 from surrel.variables.inputs import Inputs
 
 # In fewer inputs kriging does as well, and in more the runs are too few for the weights.
-_DIMENSIONS = range(4, 51)
+DIMENSIONS = range(4, 51)
 _CHAINS = 8
 # An old chain keeps a structure that later runs would not have chosen. So each fit replaces the
 # oldest by a new one with the first number of steps, and moves the others on by the second.
 _FIRST_STEPS, _FURTHER_STEPS = 8000, 500
-# Without a weight in the stack, or beyond so many runs, a new chain waits until they have grown.
-_ALWAYS_RENEWED, _GROWTH = 100, 1.03
+# A new chain waits until the runs have grown by a factor, which is larger at a weight of zero.
+_GROWTH, _IDLE_GROWTH = 1.005, 1.04
 _WEIGHT_POWER, _FULL_WEIGHT, _EXTREME_SHARE = 0.35, 0.7, 0.03
 _SIGNED_COV, _FARTHEST_INPUT, _BLOCK = 0.3, 100.0, 256
 # A member strays by at most this multiple of the range of the middle half. A chain can go astray.
@@ -106,8 +106,8 @@ class Network:
             self._chains, self._next = [*self._chains[1:], self._next.outcome], None
         advance = partial(Chain.advance, rows=rows, steps=_FURTHER_STEPS)
         networks = Ahead(advance, self._chains, self._threads).outcomes()
-        matters = observations.influence > 0.0 and count < _ALWAYS_RENEWED
-        if observations.more_to_come and (matters or count >= _GROWTH * self._renewed_at):
+        growth = _GROWTH if observations.influence else _IDLE_GROWTH
+        if observations.more_to_come and count >= growth * self._renewed_at:
             # It does without the next run, so it can go on while that is chosen.
             self._next = Promise(partial(self._begun, rows, *self._rng.spawn(1)), self._threads)
             self._renewed_at = count
@@ -126,9 +126,3 @@ class Network:
         self._sign = self._sign or (1.0 if near >= mean else -1.0)
         centre = self._logs(observations.x).mean(axis=0)
         return _Scales(self._logs, centre, near, self._sign * spread)
-
-
-def network_for(
-    inputs: Inputs, rng: np.random.Generator, threads: int, is_g: bool
-) -> Network | None:
-    return Network(inputs, rng, threads, is_g) if inputs.dimension in _DIMENSIONS else None

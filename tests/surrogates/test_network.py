@@ -1,0 +1,128 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import surrel
+from surrel.surrogates.kriging.transformed import TransformedKriging
+from surrel.surrogates.network import layers
+from surrel.surrogates.network.langevin import Chain, Rows
+from surrel.surrogates.network.learner import Network
+from surrel.surrogates.network.prior import Prior
+from surrel.surrogates.protocol import Observations
+from surrel.variables.inputs import Inputs
+
+MEMBERS = 5
+INPUTS = Inputs(
+    {"P": surrel.gumbel(100, 20), "Q": surrel.normal(0, 15)}
+    | {f"R{i}": surrel.lognormal(200, 20) for i in range(MEMBERS)}
+)
+
+
+def worst_member(x):
+    """Each member stretches eight times as fast once it has yielded."""
+    use = (x[:, :1] + np.linspace(-1, 1, MEMBERS) * x[:, 1:2]) / x[:, 2:]
+    return (use + 7 * np.maximum(use - 0.8, 0)).max(axis=1)
+
+
+def points(count, seed):
+    u = np.random.default_rng(seed).standard_normal((count, INPUTS.dimension))
+    u[:, 0] = 2 + 0.6 * u[:, 0]
+    return INPUTS.to_physical(u)
+
+
+def observed(x, y):
+    weight = 1 / (1 + ((y - np.quantile(y, 0.8)) / y.std()) ** 2)
+    return Observations(x, y, weight, INPUTS.box(4), more_to_come=True)
+
+
+def network(threads=1, is_g=False):
+    return Network(INPUTS, np.random.default_rng(0), threads, is_g)
+
+
+def plain_network(parameters, inputs):
+    """The formula in the docstring of `layers`, in double precision."""
+    d, n = len(inputs) // 2, inputs.shape[1]
+    width = layers.width_for(d)
+    weights = parameters[: layers.UNITS * width].reshape(-1, width)
+    knee, corner, warp, *bends = parameters[layers.UNITS * width :]
+    features = np.zeros((width, n))
+    features[0], features[1 : 1 + d] = 1, inputs[:d] + np.c_[bends] * inputs[d:]
+    h = weights[: layers.KNEES] @ features
+    features[-layers.KNEES :] = (h + np.hypot(h, np.exp(knee))) / 2
+    shared, exponent, *modes = weights[layers.KNEES :] @ features
+    worst = np.average(modes, axis=0, weights=np.exp(np.array(modes) / np.exp(corner)))
+    return np.expm1(warp * ((2 + shared + worst) * np.exp(exponent) - 2)) / warp
+
+
+@settings(max_examples=12, deadline=None, derandomize=True)
+@given(st.integers(1, 13), st.integers(0, 2**32), st.sampled_from([-0.3, 0.2]))
+def test_the_values_and_the_gradient_are_those_of_the_formula(d, seed, warp):
+    rng, size = np.random.default_rng(seed), layers.UNITS * layers.width_for(d)
+    parameters = np.r_[0.08 * rng.standard_normal(size), -1, -1.5, warp, rng.random(d)].astype("f4")
+    inputs, pulls = rng.standard_normal((2 * d, 64), "f4"), rng.standard_normal(64, "f4")
+    work, gradient = layers.workspace(d, 64), np.zeros_like(parameters)
+    layers.forward(parameters, inputs, work)
+    exact = parameters.astype(float)
+    assert work[layers.VALUE] == pytest.approx(plain_network(exact, inputs), abs=2e-5, rel=2e-5)
+    work[layers.PULL] = pulls
+    layers.backward(parameters, inputs, work, gradient)
+    slopes = [
+        pulls @ (plain_network(exact + step, inputs) - plain_network(exact - step, inputs)) / 2e-6
+        for step in 1e-6 * np.eye(len(exact))
+    ]
+    assert gradient == pytest.approx(slopes, abs=1e-4 * np.abs(slopes).max())
+
+
+def test_without_runs_a_chain_draws_from_the_prior_at_half_its_temperature():
+    d = 20
+    prior = Prior.of(np.full(d, 0.1), np.ones(d, bool))
+    rows = Rows(np.zeros((2 * d, 32), "f4"), np.zeros(32, "f4"), np.zeros(32, "f4"))
+    chain = Chain(prior, d, np.random.default_rng(0))
+    bends = np.array([chain.advance(rows, 400)[-d:] for _ in range(55)][5:])
+    first = layers.UNITS * layers.width_for(d) + layers.BENDS
+    scores = (bends - prior.mean[first]) / prior.spread[first]
+    # About 600 independent values give the mean to 0.03, and the variance to 6%.
+    assert abs(scores.mean()) < 0.1
+    assert scores.var() == pytest.approx(0.5, rel=0.2)
+
+
+@pytest.mark.parametrize(("is_g", "offset", "factor"), [(False, 0, 1e9), (True, 3e-7, -1e-7)])
+def test_it_learns_the_worst_of_several_yielding_members_better_than_kriging(is_g, offset, factor):
+    x, unseen = points(90, 0), points(2000, 1)
+    runs = observed(x, worst_member(x))
+    runs = Observations(x, offset + factor * runs.y, runs.weight, runs.box)
+    errors = [
+        np.mean(np.abs(fitted.mean_prediction(unseen) - offset - factor * worst_member(unseen)))
+        for fitted in (network(is_g=is_g).fit(runs), TransformedKriging(INPUTS).fit(runs))
+    ]
+    assert errors[0] < 0.7 * errors[1]
+
+
+def test_the_members_spread_where_the_prediction_errs():
+    x, unseen = points(60, 0), points(2000, 1)
+    fitted = network().fit(observed(x, worst_member(x)))
+    mean, *members = fitted.fields(unseen)
+    assert mean == pytest.approx(fitted.mean_prediction(unseen))
+    spread = np.sqrt(fitted.member_weights @ (members - mean) ** 2)
+    assert 0.3 < np.median(np.abs(mean - worst_member(unseen)) / spread) < 1.5
+
+
+def test_later_fits_are_the_same_on_any_number_of_threads():
+    x, found = points(34, 0), []
+    for threads in (1, 3):
+        learner = network(threads)
+        for count in (31, 32, 34):
+            fitted = learner.fit(observed(x[:count], worst_member(x[:count])))
+        found.append(fitted.fields(points(300, 1)))
+    assert np.array_equal(*found)
+
+
+@pytest.mark.parametrize(
+    "y", [np.zeros(32), np.r_[np.ones(31), 1e200], np.r_[1e-200, np.zeros(31)]]
+)
+def test_predictions_are_finite_for_odd_runs_and_far_points(y):
+    fitted = network().fit(Observations(points(32, 0), y, np.ones(32), INPUTS.box(4)))
+    far = INPUTS.to_physical(30 * np.random.default_rng(0).standard_normal((50, INPUTS.dimension)))
+    assert np.isfinite(fitted.fields(far)).all()
+    assert fitted.mean_prediction(far[:0]).shape == (0,)
