@@ -15,7 +15,9 @@ from surrel.variables.inputs import Inputs
 MEMBERS = 5
 INPUTS = Inputs(
     {"P": surrel.gumbel(100, 20), "Q": surrel.normal(0, 15)}
-    | {f"R{i}": surrel.lognormal(200, 20) for i in range(MEMBERS)}
+    | {f"R{i}": surrel.lognormal(200, 20) for i in range(MEMBERS)},
+    {},
+    (),
 )
 
 
