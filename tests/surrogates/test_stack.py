@@ -79,3 +79,33 @@ def test_an_exact_formula_yields_while_an_informed_learner_shows_another_mode(se
     for n in (11, 12):
         fit = stack.fit(Observations(x[:n], x[:n, 0], np.ones(n), x[:2], probes[: 10 * (n - 11)]))
     assert (fit.weights[0] == 1.0) == weight
+
+
+def offset_learner(error):
+    fitted = SimpleNamespace(
+        mean_prediction=lambda x: x[:, 0] + error,
+        fields=lambda x: np.tile(x[:, 0] + error, (2, 1)),
+        member_weights=np.ones(1),
+        symbolic=None,
+    )
+    return SimpleNamespace(fit=lambda _: fitted)
+
+
+@pytest.mark.parametrize(("first_error", "weights"), [(0.3, [0.0, 1.0]), (0.0, [1.0])])
+def test_a_late_learner_joins_a_hard_analysis_unless_another_is_exact(first_error, weights):
+    stack = Stack([offset_learner(first_error)], late=offset_learner(0.1))
+    x = np.random.default_rng(0).standard_normal((45, 3))
+    fits = {
+        n: stack.fit(Observations(x[:n], x[:n, 0], np.ones(n), x[:2], is_hard=n == 20))
+        for n in range(10, 46)
+    }
+    assert (fits[19].weights.tolist(), fits[45].weights.tolist()) == ([1.0], weights)
+
+
+def test_surrogates_that_are_each_sure_of_another_value_leave_the_stack_unsure():
+    x = np.random.default_rng(0).standard_normal((10, 3))
+    stack = Stack([offset_learner(-1.0), offset_learner(1.0)])
+    fitted = stack.fit(Observations(x, x[:, 0], np.ones(10), x[:2]))
+    mean, *members = fitted.fields(x)
+    assert mean == pytest.approx(x[:, 0])
+    assert np.all(np.sqrt(fitted.member_weights @ (members - mean) ** 2) > 0.3)

@@ -1,13 +1,14 @@
 """Draws from the network's posterior, by Langevin dynamics with momentum.
 
-Each parameter's step goes by the recent size of its gradient (Li et al. 2016). The chain runs at
-half the posterior's temperature (Wenzel et al. 2020), and no step is rejected. The best fit alone
-predicts far worse than these draws.
+Each parameter's step goes by the recent size of its gradient. The chain runs at half the
+posterior's temperature, and no step is rejected, so the draws are approximate. The likeliest
+network alone predicts far worse than they do.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from surrel._util.arrays import Singles
 from surrel._util.kernel_types import ByReference
@@ -53,6 +54,7 @@ class Rows(NamedTuple):
 class _State(NamedTuple):
     """Each but `work` has an entry for every number of the prior."""
 
+    work: Singles
     mean: Singles
     spread: Singles
     position: Singles  # in standard deviations of the prior
@@ -62,7 +64,6 @@ class _State(NamedTuple):
     gradient: Singles
     network: Singles  # its parameters come first
     scales: Singles
-    work: Singles
 
 
 class Chain:
@@ -73,7 +74,7 @@ class Chain:
 
     def advance(self, rows: Rows, steps: int) -> Singles:
         """The network's parameters after so many more steps."""
-        state = _State(*self._prior, *self._vectors, workspace(self._inputs, len(rows.y)))
+        state = _State(workspace(self._inputs, len(rows.y)), *self._prior, *self._vectors)
         heat = np.maximum(1.0 - 2.0 * np.arange(steps) / steps, 0.0) * (self._age == 0)
         floors = (_LEAST_NOISE * (_FIRST_NOISE / _LEAST_NOISE) ** heat).astype(np.float32)
         seeds = self._rng.integers(2**32, size=steps, dtype=np.uint32)
@@ -170,7 +171,7 @@ def _run(
     weight: Singles,
     width: int,
     floors: Singles,
-    seeds: Singles,
+    seeds: NDArray[np.uint32],
     age: int,
 ) -> None:
     for step in range(len(floors)):

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from surrel._util.arrays import Floats, Singles
-from surrel._util.threads import Ahead, Promise
+from surrel._util.threads import Ahead
 from surrel.surrogates.kriging.scales import InputScale
 from surrel.surrogates.network.langevin import Chain, Rows
 from surrel.surrogates.network.layers import LANES, predict, workspace
@@ -18,9 +18,9 @@ from surrel.variables.inputs import Inputs
 # In fewer inputs kriging does as well, and in more the runs are too few for the weights.
 DIMENSIONS = range(4, 51)
 _CHAINS = 8
-# An old chain keeps a structure that later runs would not have chosen. So each fit replaces the
+# An old chain keeps a structure that later runs would not have chosen. So each run replaces the
 # oldest by a new one with the first number of steps, and moves the others on by the second.
-_FIRST_STEPS, _FURTHER_STEPS = 8000, 500
+_FIRST_STEPS, _FURTHER_STEPS, _MOST_EFFORT = 8000, 500, 4
 # A new chain waits until the runs have grown by a factor, which is larger at a weight of zero.
 _GROWTH, _IDLE_GROWTH = 1.005, 1.04
 _WEIGHT_POWER, _FULL_WEIGHT, _EXTREME_SHARE = 0.35, 0.7, 0.03
@@ -93,29 +93,34 @@ class Network:
         self._prior = Prior.of(self._logs.cov(_SIGNED_COV), self._logs.positive)
         self._sign = -1.0 if is_g else 0.0
         self._chains: list[Chain] = []
-        self._next: Promise[Chain] | None = None
-        self._renewed_at = 0
+        self._coming: Ahead[np.random.Generator, Chain] | None = None
+        self._seen = self._renewed_at = 0
 
     def fit(self, observations: Observations) -> _Fitted:
         scales, count = self._scales(observations), len(observations.y)
-        rows = scales.rows(observations)
+        rows, new_runs = scales.rows(observations), count - (self._seen or count)
+        # Several new runs at once need about the steps that they would have had one by one.
+        effort, self._seen = min(max(new_runs, 1), _MOST_EFFORT), count
         if not self._chains:
-            begun = Ahead(partial(self._begun, rows), self._rng.spawn(_CHAINS), self._threads)
-            self._chains = begun.outcomes()
-        if self._next:
-            self._chains, self._next = [*self._chains[1:], self._next.outcome], None
-        advance = partial(Chain.advance, rows=rows, steps=_FURTHER_STEPS)
+            # Compile on the calling thread, since Ctrl-C cannot interrupt any other.
+            self._begun(rows, np.random.default_rng(0), steps=1)
+            self._coming = self._begin(rows, _CHAINS)
+        if self._coming:
+            self._chains, self._coming = (self._chains + self._coming.outcomes())[-_CHAINS:], None
+        advance = partial(Chain.advance, rows=rows, steps=effort * _FURTHER_STEPS)
         networks = Ahead(advance, self._chains, self._threads).outcomes()
         growth = _GROWTH if observations.influence else _IDLE_GROWTH
         if observations.more_to_come and count >= growth * self._renewed_at:
-            # It does without the next run, so it can go on while that is chosen.
-            self._next = Promise(partial(self._begun, rows, *self._rng.spawn(1)), self._threads)
-            self._renewed_at = count
+            # They do without the next runs, so they can go on while those are chosen.
+            self._coming, self._renewed_at = self._begin(rows, effort), count
         return _Fitted(scales, np.array(networks))
 
-    def _begun(self, rows: Rows, rng: np.random.Generator) -> Chain:
+    def _begin(self, rows: Rows, chains: int) -> Ahead[np.random.Generator, Chain]:
+        return Ahead(partial(self._begun, rows), self._rng.spawn(chains), self._threads)
+
+    def _begun(self, rows: Rows, rng: np.random.Generator, steps: int = _FIRST_STEPS) -> Chain:
         chain = Chain(self._prior, len(self._logs.positive), rng)
-        chain.advance(rows, _FIRST_STEPS)
+        chain.advance(rows, steps)
         return chain
 
     def _scales(self, observations: Observations) -> _Scales:
