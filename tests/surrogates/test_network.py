@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import optimize, stats
 
 import surrel
 from surrel.surrogates.kriging.transformed import TransformedKriging
@@ -13,12 +14,10 @@ from surrel.surrogates.protocol import Observations
 from surrel.variables.inputs import Inputs
 
 MEMBERS = 5
-INPUTS = Inputs(
-    {"P": surrel.gumbel(100, 20), "Q": surrel.normal(0, 15)}
-    | {f"R{i}": surrel.lognormal(200, 20) for i in range(MEMBERS)},
-    {},
-    (),
-)
+VARIABLES = {"P": surrel.gumbel(100, 20), "Q": surrel.normal(0, 15)} | {
+    f"R{i}": surrel.lognormal(200, 20) for i in range(MEMBERS)
+}
+INPUTS = Inputs(VARIABLES, {}, ())
 
 
 def worst_member(x):
@@ -128,3 +127,30 @@ def test_predictions_are_finite_for_odd_runs_and_far_points(y):
     far = INPUTS.to_physical(30 * np.random.default_rng(0).standard_normal((50, INPUTS.dimension)))
     assert np.isfinite(fitted.fields(far)).all()
     assert fitted.mean_prediction(far[:0]).shape == (0,)
+
+
+def test_an_analysis_of_the_worst_member_gives_the_true_pf_and_a_design_point():
+    """A stretch of 2.4 means a use of 1. Given the loads, the members fail independently."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(60)
+    scale, zeta = 20 * 6**0.5 / np.pi, np.log1p(0.1**2) ** 0.5
+    load = stats.gumbel_r(100 - np.euler_gamma * scale, scale)
+    strength = stats.lognorm(zeta, scale=200 * np.exp(-(zeta**2) / 2))
+    p = load.isf(stats.norm.sf(nodes))
+    forces = p[:, None, None] + 15 * nodes[:, None] * np.linspace(-1, 1, MEMBERS)
+    stands = strength.sf(forces).prod(axis=2)
+    pf = 1 - weights @ stands @ weights / weights.sum() ** 2
+
+    def outer_members_distance(u):
+        force = load.isf(stats.norm.sf(u[0])) + 15 * u[1]
+        return np.linalg.norm([*u, stats.norm.ppf(strength.cdf(force))])
+
+    def g(**x):
+        return 2.4 - worst_member(np.array([[x[name] for name in VARIABLES]]))[0]
+
+    result = surrel.run(surrel.Problem(VARIABLES, g), seed=1, max_calls=200)
+    assert result.converged
+    assert result.pf == pytest.approx(pf, rel=3 * 0.05 / 1.96)
+    beta = optimize.minimize(outer_members_distance, [2.0, 1.0]).fun
+    assert [point["beta"] for point in result.design_points[:2]] == pytest.approx(
+        [beta] * 2, abs=0.05
+    )
