@@ -46,6 +46,7 @@ class Stacked:
     refit_first: Callable[[Observations], Fitted]
     observations: Observations
     dissenters: Sequence[Fitted] = ()  # members that have no say in the prediction
+    hides_modes: bool = False
 
     @cached_property
     def _used(self) -> list[tuple[float, Fitted]]:
@@ -54,7 +55,7 @@ class Stacked:
     @cached_property
     def member_weights(self) -> Floats:
         own = [part.member_weights / weight for weight, part in self._used]
-        between = [_BETWEEN * weight for weight, _ in self._used]
+        between = [_BETWEEN * weight for weight, _ in self._used if self.hides_modes]
         return np.concatenate([*own, between, np.full(len(self.dissenters), _DISSENT)])
 
     @cached_property
@@ -67,14 +68,11 @@ class Stacked:
         return np.sum([weight * part.mean_prediction(x) for weight, part in self._used], axis=0)
 
     def fields(self, x: Floats) -> Floats:
-        """A member replaces its own surrogate. Their errors are taken as fully correlated.
-
-        Each surrogate is also a member, since one may have a mode that another's members all lack.
-        """
+        """A member replaces its own surrogate. Their errors are taken as fully correlated."""
         fields = [(weight, part.fields(x)) for weight, part in self._used]
         mean = np.sum([weight * rows[0] for weight, rows in fields], axis=0)
         members = [mean + w * (rows[1:] - rows[0]) for w, rows in fields]
-        members += [rows[0] for _, rows in fields]
+        members += [rows[0] for _, rows in fields if self.hides_modes]
         return np.vstack([mean, *members, *(part.mean_prediction(x) for part in self.dissenters)])
 
 
@@ -82,7 +80,8 @@ class Stack:
     """The first learner gives the formula, if it has one.
 
     Those that are `informed` also have an array's elements, or a hand formula. A `late` one
-    joins once the analysis has proved hard, unless another is exact.
+    joins once the analysis has proved hard, unless another is exact. If the response
+    `hides_modes`, each surrogate is also a member, since it may have one that the others lack.
     """
 
     def __init__(
@@ -90,8 +89,9 @@ class Stack:
         learners: Sequence[Learner],
         informed: Sequence[Learner] = (),
         late: Learner | None = None,
+        hides_modes: bool = False,
     ) -> None:
-        self.learners, self._late = [*learners, *informed], late
+        self.learners, self._late, self._hides_modes = [*learners, *informed], late, hides_modes
         self._informed = range(len(learners), len(self.learners))
         first = np.repeat([_FIRST_SHARE, _INFORMED_SHARE], [len(learners), len(informed)])
         self._shares = np.tile(first, (len(_MEMORIES), 1))
@@ -116,7 +116,7 @@ class Stack:
         self._has_missed |= not exact
         doubted = self._has_missed and weights[0] == 1.0 and not isinstance(parts[0], Law)
         dissenters = parts[1:] if doubted else ()
-        self._last = Stacked(parts, weights, self.learners[0].fit, observations, dissenters)
+        self._last = Stacked(parts, weights, first.fit, observations, dissenters, self._hides_modes)
         return self._last
 
     def _is_contested(

@@ -102,10 +102,12 @@ def test_a_late_learner_joins_a_hard_analysis_unless_another_is_exact(first_erro
     assert (fits[19].weights.tolist(), fits[45].weights.tolist()) == ([1.0], weights)
 
 
-def test_surrogates_that_are_each_sure_of_another_value_leave_the_stack_unsure():
+@pytest.mark.parametrize("hides_modes", [False, True])
+def test_surrogates_that_differ_leave_the_stack_unsure_if_modes_can_hide(hides_modes):
     x = np.random.default_rng(0).standard_normal((10, 3))
-    stack = Stack([offset_learner(-1.0), offset_learner(1.0)])
+    stack = Stack([offset_learner(-1.0), offset_learner(1.0)], hides_modes=hides_modes)
     fitted = stack.fit(Observations(x, x[:, 0], np.ones(10), x[:2]))
     mean, *members = fitted.fields(x)
     assert mean == pytest.approx(x[:, 0])
-    assert np.all(np.sqrt(fitted.member_weights @ (members - mean) ** 2) > 0.3)
+    spread = np.sqrt(fitted.member_weights @ (members - mean) ** 2)
+    assert np.all((spread > 0.3) == hides_modes)

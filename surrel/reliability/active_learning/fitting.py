@@ -92,7 +92,7 @@ class Fitter:
             learners.append(ResponseEnvelope(inputs, self._rng, is_g=system is None))
         late = self._network(inputs) if isinstance(learner, Stack) else None
         alone = len(learners) == 1 and not (informed or late)
-        return learners[0] if alone else Stack(learners, informed, late)
+        return learners[0] if alone else Stack(learners, informed, late, hides_modes=system is None)
 
     def _network(self, inputs: Inputs) -> Learner | None:
         if not (self._task.loop.sample_network and inputs.dimension in network.DIMENSIONS):
