@@ -50,7 +50,9 @@ class Fitter:
         self._make: Callable[[Setup], Learner] = getattr(
             import_module(f"surrel.surrogates.{module}"), factory
         )
-        self._learners = list(map(self._learner, task.system.responses if task.system else "g"))
+        responses = task.system.responses if task.system else "g"
+        self._is_one_number = len(responses) == 1 and not task.has_arrays
+        self._learners = list(map(self._learner, responses))
         self._classifier: CollapseClassifier | None = None
 
     def _columns(self, response: str) -> Ints:
@@ -92,10 +94,12 @@ class Fitter:
             learners.append(ResponseEnvelope(inputs, self._rng, is_g=system is None))
         late = self._network(inputs) if isinstance(learner, Stack) else None
         alone = len(learners) == 1 and not (informed or late)
-        return learners[0] if alone else Stack(learners, informed, late, hides_modes=system is None)
+        return learners[0] if alone else Stack(learners, informed, late, self._is_one_number)
 
     def _network(self, inputs: Inputs) -> Learner | None:
-        if not (self._task.loop.sample_network and inputs.dimension in network.DIMENSIONS):
+        """Where the runs show each mode apart, it saves none."""
+        wanted = self._task.loop.sample_network and self._is_one_number
+        if not (wanted and inputs.dimension in network.DIMENSIONS):
             return None
         rng, threads = self._rng.spawn(1)[0], self._task.threads
         return network.Network(inputs, rng, threads, is_g=self._system is None)
