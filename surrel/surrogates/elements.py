@@ -14,14 +14,14 @@ import numpy as np
 from surrel._util.arrays import Floats, Ints, golden_sequence
 from surrel.formula.fields import Fields
 from surrel.models.arrays import Reducer
-from surrel.surrogates.envelope.columns import Blended, ColumnEnvelopes
-from surrel.surrogates.kriging.averaged import Kriged
+from surrel.surrogates.envelope.columns import ColumnEnvelopes
 from surrel.surrogates.kriging.by_element import ArrayKriging, Chosen
 from surrel.surrogates.kriging.columns import Columns
 from surrel.surrogates.kriging.plateaus import Plateaus
 from surrel.surrogates.kriging.trend_process import FOLDS, JACKKNIFE_WEIGHTS
 from surrel.surrogates.kriging.tuning import Tuner
-from surrel.surrogates.protocol import Observations
+from surrel.surrogates.network.by_element import ElementNetwork
+from surrel.surrogates.protocol import Observations, OfElements
 from surrel.surrogates.scaling import Standardiser
 from surrel.variables.inputs import Inputs
 
@@ -36,7 +36,7 @@ class FittedElements:
     reducer: Reducer
     names: Sequence[str]
     constants: Mapping[str, float]
-    operands: Mapping[str, "Kriged | Blended | _Clipped"]
+    operands: Mapping[str, OfElements]
     known_fields: Fields  # these follow from x exactly, and are not learnt
     elements: Ints  # the positions of those that it predicts
 
@@ -74,7 +74,7 @@ class FittedElements:
 
 @dataclass(frozen=True, eq=False)
 class _Clipped:
-    smooth: Kriged | Blended
+    smooth: OfElements
     plateaus: Plateaus
 
     def predict(self, x: Floats, members: bool) -> Floats:
@@ -88,6 +88,7 @@ class Elements:
         reducer: Reducer,
         fields: Fields,
         envelopes: Callable[[], ColumnEnvelopes] | None = None,
+        networks: Callable[[], ElementNetwork] | None = None,
     ) -> None:
         self._inputs, self._reducer = inputs, reducer
         self._fields = {name: f for name, f in fields.items() if name in reducer.argument.names}
@@ -95,6 +96,7 @@ class Elements:
         self._tuners = {name: Tuner(inputs) for name in learnt}
         self._krigings = {name: ArrayKriging(inputs) for name in learnt}
         self._envelopes = {name: envelopes() for name in learnt} if envelopes else {}
+        self._networks = {name: networks() for name in learnt} if networks else {}
 
     def fit(self, observations: Observations) -> FittedElements:
         operands = {name: observations.operands[name] for name in self._tuners}
@@ -107,20 +109,24 @@ class Elements:
         tuned_on = {name: _continued(z, _at(y, leading))[0] for name, y in operands.items()}
         tunings = {name: self._tuners[name].tune(observations, y) for name, y in tuned_on.items()}
 
-        def part(name: str, elements: Ints, blend: bool) -> Kriged | Blended | _Clipped:
+        def part(name: str, elements: Ints, blend: bool) -> OfElements:
             if not blend:
                 return Columns(tunings[name], _at(operands[name], elements))
             y, plateaus = _continued(z, _at(operands[name], elements))
+            smooth: OfElements
             if operands[name].shape[1] == 1:
-                smooth: Kriged | Blended = Columns(tunings[name], y)
+                smooth = Columns(tunings[name], y)
             else:
                 chosen = Chosen(elements, y, say[elements], _governing_shares(at_runs[:, elements]))
-                smooth = self._krigings[name].fit(
+                smooth = kriged = self._krigings[name].fit(
                     tunings[name], observations, tuned_on[name], chosen
                 )
                 if envelopes := self._envelopes.get(name):
-                    smooth = envelopes.blended(smooth, observations, y, elements, say[elements])
-            return _Clipped(smooth, plateaus) if plateaus else smooth
+                    smooth = envelopes.blended(kriged, observations, y, elements, say[elements])
+            clipped = _Clipped(smooth, plateaus) if plateaus else smooth
+            if operands[name].shape[1] > 1 and (network := self._networks.get(name)):
+                return network.blended(clipped, observations, operands[name], at_runs, elements)
+            return clipped
 
         def fitted(elements: Ints, blend: bool = False) -> FittedElements:
             inputs, parts = self._inputs, {name: part(name, elements, blend) for name in operands}

@@ -63,6 +63,11 @@ class Observations:
         return Observations(x, y, weight, box, influence=0.5)
 
 
+class OfElements(Protocol):
+    def predict(self, x: Floats, members: bool) -> Floats:
+        """Some elements of an array: (1, points, k), or with the `members` after the mean."""
+
+
 class Symbolic(Protocol):
     """A readable formula that is, or is close to, a surrogate's consensus."""
 

@@ -5,11 +5,12 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import surrel
+from surrel.surrogates.kriging.scales import InputScale
 from surrel.surrogates.kriging.transformed import TransformedKriging
-from surrel.surrogates.network import layers
+from surrel.surrogates.network import layers, outputs
 from surrel.surrogates.network.langevin import Chain, Rows
-from surrel.surrogates.network.learner import Network
-from surrel.surrogates.network.prior import Prior
+from surrel.surrogates.network.one_number import Network
+from surrel.surrogates.network.prior import OF_ONE_NUMBER, Prior
 from surrel.surrogates.protocol import Observations
 from surrel.variables.inputs import Inputs
 
@@ -41,48 +42,61 @@ def network(threads=1, is_g=False):
     return Network(INPUTS, np.random.default_rng(0), threads, is_g)
 
 
-def plain_network(parameters, inputs):
-    """The formula in the docstring of `layers`, in double precision."""
-    d, n = len(inputs) // 2, inputs.shape[1]
-    width = layers.width_for(d)
-    weights = parameters[: layers.UNITS * width].reshape(-1, width)
-    knee, corner, warp, *bends = parameters[layers.UNITS * width :]
-    features = np.zeros((width, n))
-    features[0], features[1 : 1 + d] = 1, inputs[:d] + np.c_[bends] * inputs[d:]
-    h = weights[: layers.KNEES] @ features
-    features[-layers.KNEES :] = (h + np.hypot(h, np.exp(knee))) / 2
-    shared, exponent, *modes = weights[layers.KNEES :] @ features
+def rounded_ramp(h, log_width):
+    return (h + np.hypot(h, np.exp(log_width))) / 2
+
+
+def plain_network(shape, parameters, inputs):
+    """The formulas in the docstring of `outputs`, in double precision."""
+    d, size = shape.inputs, shape.units * shape.width
+    weights = parameters[:size].reshape(-1, shape.width)
+    knee, corner, warp, *rest = parameters[size:]
+    features = np.zeros((shape.width, inputs.shape[1]))
+    features[0], features[1 : 1 + d] = (
+        1,
+        inputs[:d] + np.c_[rest[:d]] * inputs[d:] - np.c_[rest[d:]],
+    )
+    features[-shape.knees :] = rounded_ramp(weights[: shape.knees] @ features, knee)
+    shared, exponent, *modes = weights[shape.knees :] @ features
+    if shape.outputs > 1:
+        m, n, q = np.split(np.array(modes), 3)
+        return (shared + m + rounded_ramp(n, corner)) * np.exp(exponent + q)
     worst = np.average(modes, axis=0, weights=np.exp(np.array(modes) / np.exp(corner)))
-    return np.expm1(warp * ((2 + shared + worst) * np.exp(exponent) - 2)) / warp
+    return np.expm1(warp * ((2 + shared + worst) * np.exp(exponent) - 2))[None] / warp
 
 
-@settings(max_examples=12, deadline=None, derandomize=True)
-@given(st.integers(1, 13), st.integers(0, 2**32), st.sampled_from([-0.3, 0.2]))
-def test_the_values_and_the_gradient_are_those_of_the_formula(d, seed, warp):
-    rng, size = np.random.default_rng(seed), layers.UNITS * layers.width_for(d)
-    parameters = np.r_[0.08 * rng.standard_normal(size), -1, -1.5, warp, rng.random(d)].astype("f4")
-    inputs, pulls = rng.standard_normal((2 * d, 64), "f4"), rng.standard_normal(64, "f4")
-    work, gradient = layers.workspace(d, 64), np.zeros_like(parameters)
-    layers.forward(parameters, inputs, work)
-    exact = parameters.astype(float)
-    assert work[layers.VALUE] == pytest.approx(plain_network(exact, inputs), abs=2e-5, rel=2e-5)
-    work[layers.PULL] = pulls
-    layers.backward(parameters, inputs, work, gradient)
-    slopes = [
-        pulls @ (plain_network(exact + step, inputs) - plain_network(exact - step, inputs)) / 2e-6
-        for step in 1e-6 * np.eye(len(exact))
-    ]
-    assert gradient == pytest.approx(slopes, abs=1e-4 * np.abs(slopes).max())
+@settings(max_examples=16, deadline=None, derandomize=True)
+@given(st.integers(1, 13), st.integers(2, 7), st.booleans(), st.integers(0, 2**32))
+def test_the_values_and_the_gradient_are_those_of_the_formula(d, modes, by_element, seed):
+    rng, shape = np.random.default_rng(seed), layers.Shape.of(d, 8, modes, by_element)
+    weights, warp = 0.08 * rng.standard_normal(shape.units * shape.width), rng.choice([-0.3, 0.2])
+    parameters = np.r_[weights, -1, -1.5, warp, rng.random(2 * d)].astype("f4")
+    inputs, work = rng.standard_normal((2 * d, 64), "f4"), shape.workspace(64)
+    outputs.forward(shape, parameters, inputs, work)
+    values, pulls = layers.values_and_pulls.function(shape, work)
+    exact, gradient = parameters.astype(float), np.zeros_like(parameters)
+    assert values == pytest.approx(plain_network(shape, exact, inputs), abs=2e-5, rel=2e-5)
+    pulls[:] = given_pulls = rng.standard_normal(pulls.shape, "f4")
+    outputs.backward(shape, parameters, inputs, work, gradient)
+
+    def total(at):
+        return np.vdot(given_pulls, plain_network(shape, at, inputs))
+
+    steps = 1e-6 * np.eye(len(exact))[:-d]  # the centres are fixed
+    slopes = [(total(exact + step) - total(exact - step)) / 2e-6 for step in steps]
+    assert gradient[:-d] == pytest.approx(slopes, abs=1e-4 * np.abs(slopes).max())
 
 
 def test_without_runs_a_chain_draws_from_the_prior_at_half_its_temperature():
     d = 20
-    prior = Prior.of(np.full(d, 0.1), np.ones(d, bool))
-    rows = Rows(np.zeros((2 * d, 32), "f4"), np.zeros(32, "f4"), np.zeros(32, "f4"))
-    chain = Chain(prior, d, np.random.default_rng(0))
-    bends = np.array([chain.advance(rows, 400)[-d:] for _ in range(55)][5:])
-    first = layers.UNITS * layers.width_for(d) + layers.BENDS
-    scores = (bends - prior.mean[first]) / prior.spread[first]
+    inputs = Inputs({f"x{i}": surrel.lognormal(1, 0.1) for i in range(d)}, {}, ())
+    shape = layers.Shape.of(d, 8, 2, by_element=False)
+    prior = Prior.of(shape, OF_ONE_NUMBER, InputScale.of(inputs, 0), np.zeros(d), np.zeros(0))
+    rows = Rows(np.zeros((2 * d, 32), "f4"), *np.zeros((2, 1, 32), "f4"))
+    chain, bends = Chain(prior, np.random.default_rng(0)), slice(-2 * d, -d)
+    drawn = np.array([chain.advance(rows, 1200)[bends] for _ in range(55)][5:])
+    first = shape.parameters - 2 * d
+    scores = (drawn - prior.mean[first]) / prior.spread[first]
     # About 600 independent values give the mean to 0.03, and the variance to 6%.
     assert abs(scores.mean()) < 0.1
     assert scores.var() == pytest.approx(0.5, rel=0.2)

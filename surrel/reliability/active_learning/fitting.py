@@ -19,7 +19,9 @@ from surrel.sampling.gradients import gradients_at
 from surrel.surrogates.collapse import CollapseClassifier, WithCollapse
 from surrel.surrogates.envelope.basis import DIMENSIONS
 from surrel.surrogates.envelope.learner import ResponseEnvelope
-from surrel.surrogates.network import learner as network
+from surrel.surrogates.network import ensemble
+from surrel.surrogates.network.by_element import ElementNetwork
+from surrel.surrogates.network.one_number import Network
 from surrel.surrogates.protocol import Fitted, HandFormula, Learner, Observations, Setup, Symbolic
 from surrel.surrogates.responses import Combined
 from surrel.surrogates.restricted import Restricted
@@ -77,6 +79,8 @@ class Fitter:
         system, settings = self._system, self._task.loop
         envelopes = settings.fit_envelopes and isinstance(learner, Stack)
         envelopes &= inputs.dimension in DIMENSIONS
+        networks = settings.sample_network and isinstance(learner, Stack)
+        networks &= inputs.dimension in ensemble.DIMENSIONS
         learners = list(learner.learners) if isinstance(learner, Stack) else [learner]
         learners = learners if settings.stack_kriging else learners[:1]
         informed: list[Learner] = []
@@ -89,20 +93,19 @@ class Fitter:
             from surrel.surrogates.envelope.columns import ColumnEnvelopes
 
             each = partial(ColumnEnvelopes, inputs, self._rng.spawn(1)[0]) if envelopes else None
-            informed.append(Elements(inputs, system.reducers[response], system.fields, each))
+            shared = partial(self._element_network, inputs) if networks else None
+            reducer = system.reducers[response]
+            informed.append(Elements(inputs, reducer, system.fields, each, shared))
         elif envelopes:
             learners.append(ResponseEnvelope(inputs, self._rng, is_g=system is None))
-        late = self._network(inputs) if isinstance(learner, Stack) else None
+        late = None
+        if networks and self._is_one_number:  # where the runs show each mode apart, it saves none
+            late = Network(inputs, self._rng.spawn(1)[0], self._task.threads, is_g=system is None)
         alone = len(learners) == 1 and not (informed or late)
         return learners[0] if alone else Stack(learners, informed, late, self._is_one_number)
 
-    def _network(self, inputs: Inputs) -> Learner | None:
-        """Where the runs show each mode apart, it saves none."""
-        wanted = self._task.loop.sample_network and self._is_one_number
-        if not (wanted and inputs.dimension in network.DIMENSIONS):
-            return None
-        rng, threads = self._rng.spawn(1)[0], self._task.threads
-        return network.Network(inputs, rng, threads, is_g=self._system is None)
+    def _element_network(self, inputs: Inputs) -> ElementNetwork:
+        return ElementNetwork(inputs, self._rng.spawn(1)[0], self._task.threads)
 
     def fit(self, runs: Runs, last: SurrogateEstimate | None, is_hard: bool = False) -> Fitted:
         """Runs count most where they are near the limit state and not improbably far out."""

@@ -50,7 +50,8 @@ _SAMPLE_LIFE, _SMALL_CHANGE = 6, 0.2
 # A stalled run ends early if, judged by its best of so many steps, the rest of the budget would
 # still leave the interval this many times too wide.
 _HOPELESS_STEPS, _HOPELESS_FACTOR = 20, 5.0
-# An analysis is hard if so many runs leave the interval this many times too wide.
+# An analysis is hard if so many runs leave the interval this many times too wide. With more runs,
+# the factor falls in proportion.
 _HARD_RUNS, _HARD_FACTOR = 32, 3.0
 _WHILE_CONTRADICTED = dict.fromkeys((Purpose.TYPICAL, Purpose.DISAGREEMENT), math.inf)
 _ALL_COLLAPSED = (
@@ -146,9 +147,7 @@ class Loop:
 
     def _estimate(self, last: SurrogateEstimate | None) -> SurrogateEstimate:
         """A new search for failure takes time, so it is skipped while the fit changes little."""
-        task, widths = self._task, self._half_widths
-        is_wide = bool(widths) and widths[-1] > _HARD_FACTOR * task.tolerance
-        fitted = self._fitter.fit(self._runs, last, is_wide and len(self._runs) >= _HARD_RUNS)
+        task, fitted = self._task, self._fitter.fit(self._runs, last, self._is_hard())
         self._sample_age += task.batch
         must_search = self._settled_steps or not task.remaining or self._was_surprised
         if last and last.has_surface and self._sample_age < _SAMPLE_LIFE and not must_search:
@@ -160,6 +159,12 @@ class Loop:
         if last and 0.0 < last.pf <= 0.5:
             known = known_failures(fitted, last, self._runs, task.rng)
         return SurrogateEstimate(fitted, task.inputs, self._seed, known_failures=known)
+
+    def _is_hard(self) -> bool:
+        if (count := len(self._runs)) < _HARD_RUNS or not self._half_widths:
+            return False
+        factor = max(_HARD_FACTOR * _HARD_RUNS / count, 1.0)
+        return self._half_widths[-1] > factor * self._task.tolerance
 
     def _review(self, estimate: SurrogateEstimate) -> _Review:
         runs, task, exploration = self._runs, self._task, self._planner.exploration

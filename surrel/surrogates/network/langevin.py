@@ -12,33 +12,18 @@ from numpy.typing import NDArray
 
 from surrel._util.arrays import Singles
 from surrel._util.kernel_types import ByReference
-from surrel.surrogates.network.layers import (
-    BENDS,
-    EXPONENT,
-    KNEES,
-    ONE,
-    PULL,
-    UNITS,
-    VALUE,
-    ZERO,
-    backward,
-    exp,
-    forward,
-    kernel,
-    width_for,
-    workspace,
-)
-from surrel.surrogates.network.prior import LAYERS, Prior
+from surrel.surrogates.network.layers import ONE, ZERO, Shape, exp, kernel, values_and_pulls
+from surrel.surrogates.network.outputs import backward, forward
+from surrel.surrogates.network.prior import Prior, layer_of, sections
 
-_STEP, _MOMENTUM_KEPT, _TEMPERATURE = np.float32(0.12), np.float32(0.997), 0.5
+_STEP, _MOMENTUM_KEPT, _TEMPERATURE = np.float32(0.17), np.float32(0.999), 0.5
 _KICK = np.float32(np.sqrt(12.0 * _TEMPERATURE * (1.0 - _MOMENTUM_KEPT**2)) / 2**32)
 _SIZE_MEMORY = 200  # steps
 # These bounds are in standard deviations, and keep a chain that strays from overflowing.
 _FARTHEST, _FASTEST, _HUGE = np.float32(4.0), np.float32(3.0), np.float32(1e8)
 _FIRST_SPREAD = 0.5
-# The noise is at least the first number, since a closer fit would freeze the chain. A new chain
-# begins with the second, which falls to the first over half of its steps.
-_LEAST_NOISE, _FIRST_NOISE = 0.02, 0.12
+_COOLING = 0.9
+_FIRST_NOISE = 0.12  # a new chain's least noise, which falls to the prior's over half of its steps
 _GOLDEN, _MIX_1, _MIX_2 = np.uint32(0x9E3779B9), np.uint32(0x7FEB352D), np.uint32(0x846CA68B)
 
 
@@ -46,8 +31,8 @@ class Rows(NamedTuple):
     """The runs, padded with some of no weight."""
 
     inputs: Singles
-    y: Singles
-    weight: Singles
+    y: Singles  # (outputs, runs)
+    weight: Singles  # likewise
 
 
 @ByReference.register
@@ -67,81 +52,82 @@ class _State(NamedTuple):
 
 
 class Chain:
-    def __init__(self, prior: Prior, inputs: int, rng: np.random.Generator) -> None:
-        self._prior, self._inputs, self._rng, self._age = prior, inputs, rng, 0
+    def __init__(self, prior: Prior, rng: np.random.Generator) -> None:
+        self._prior, self._rng, self._age = prior, rng, 0
         self._vectors = np.zeros((7, len(prior.mean)), np.float32)
         self._vectors[0] = _FIRST_SPREAD * rng.standard_normal(len(prior.mean))
 
     def advance(self, rows: Rows, steps: int) -> Singles:
         """The network's parameters after so many more steps."""
-        state = _State(workspace(self._inputs, len(rows.y)), *self._prior, *self._vectors)
-        heat = np.maximum(1.0 - 2.0 * np.arange(steps) / steps, 0.0) * (self._age == 0)
-        floors = (_LEAST_NOISE * (_FIRST_NOISE / _LEAST_NOISE) ** heat).astype(np.float32)
+        shape, mean, spread, least = self._prior
+        state = _State(shape.workspace(rows.y.shape[1]), mean, spread, *self._vectors)
+        heat = np.maximum(1.0 - np.arange(steps) / (_COOLING * steps), 0.0) * (self._age == 0)
+        floors = (least * (_FIRST_NOISE / least) ** heat).astype(np.float32)
         seeds = self._rng.integers(2**32, size=steps, dtype=np.uint32)
-        width = width_for(self._inputs)
-        _run(state, *rows, width, floors, seeds, self._age)
+        _run(shape, state, *rows, floors, seeds, self._age)
         self._age += steps
-        return state.network[: UNITS * width + BENDS + self._inputs].copy()
+        return state.network[: shape.parameters].copy()
 
 
 @kernel
-def _layer(unit: int) -> int:
-    return 0 if unit < KNEES else 1 if unit == EXPONENT else 2
-
-
-@kernel
-def _assemble(state: _State, width: int, parameters: int) -> None:
+def _assemble(shape: Shape, state: _State) -> None:
     """The network at the chain's position."""
-    values, network, scales, size = state.values, state.network, state.scales, UNITS * width
+    values, network, scales, width = state.values, state.network, state.scales, shape.width
     mean, spread, position = state.mean, state.spread, state.position
     for i in range(len(values)):
         values[i] = network[i] = mean[i] + spread[i] * position[i]
-    for unit in range(UNITS):
-        own, row = values[parameters + unit * width :], scales[unit * width :]
-        shared = values[parameters + size + _layer(unit) * width :]
-        whole = values[len(values) - 1 - LAYERS + _layer(unit)]
-        for j in range(width):
+    of_weights, of_features, of_layers, _ = sections(shape, values)
+    for unit in range(shape.units):
+        layer, own, row = layer_of(shape, unit), of_weights[unit * width :], scales[unit * width :]
+        shared, whole = of_features[layer * width :], of_layers[layer]
+        row[0] = ZERO
+        for j in range(1, width):
             row[j] = own[j] + shared[j] + whole
-    for i in range(size):
+    for i in range(len(of_weights)):
         scales[i] = exp(scales[i])
         network[i] *= scales[i]
 
 
 @kernel
-def _through_scales(state: _State, width: int, parameters: int) -> None:
+def _through_scales(shape: Shape, state: _State) -> None:
     """From the gradient by the weights, that by their unscaled values and by their scales."""
-    gradient, network, scales, size = state.gradient, state.network, state.scales, UNITS * width
-    by_own, by_shared = gradient[parameters:], gradient[parameters + size :]
-    for i in range(size):
+    gradient, network, scales, width = state.gradient, state.network, state.scales, shape.width
+    by_own, by_feature, by_layer, _ = sections(shape, gradient)
+    for i in range(len(by_own)):
         by_own[i] = gradient[i] * network[i]
         gradient[i] *= scales[i]
-    for unit in range(UNITS):
-        own, shared, total = by_own[unit * width :], by_shared[_layer(unit) * width :], ZERO
+    for unit in range(shape.units):
+        layer = layer_of(shape, unit)
+        own, shared, total = by_own[unit * width :], by_feature[layer * width :], ZERO
         for j in range(width):
             shared[j] += own[j]
             total += own[j]
-        by_shared[LAYERS * width + _layer(unit)] += total
+        by_layer[layer] += total - own[0]
 
 
 @kernel
 def _misfit_gradient(
-    state: _State, inputs: Singles, y: Singles, weight: Singles, width: int, floor: np.float32
+    shape: Shape, state: _State, inputs: Singles, y: Singles, weight: Singles, floor: np.float32
 ) -> None:
     """A miss r costs sqrt(1 + r^2). With a heavier tail, a flat fit could ignore the far runs."""
-    parameters, work = UNITS * width + BENDS + len(inputs) // 2, state.work
-    _assemble(state, width, parameters)
-    forward(state.network, inputs, work)
-    noise = exp(state.values[-1])
-    precision, by_noise, values, pulls = ONE / (floor + noise), ZERO, work[VALUE], work[PULL]
-    for i in range(len(y)):
-        miss = (values[i] - y[i]) * weight[i] * precision
-        slope = miss / np.sqrt(ONE + miss * miss)
-        pulls[i] = slope * weight[i] * precision
-        by_noise += (ONE if weight[i] > ZERO else ZERO) - slope * miss
+    _assemble(shape, state)
+    forward(shape, state.network, inputs, state.work)
     state.gradient[:] = ZERO
-    backward(state.network, inputs, work, state.gradient)
-    _through_scales(state, width, parameters)
-    state.gradient[-1] = by_noise * noise * precision
+    values, pulls = values_and_pulls(shape, state.work)
+    noises, by_noises = sections(shape, state.values)[3], sections(shape, state.gradient)[3]
+    for k in range(shape.outputs):
+        noise = exp(noises[0] + noises[1 + k])
+        precision, by_noise = ONE / (floor + noise), ZERO
+        value, pull, true, say = values[k], pulls[k], y[k], weight[k]
+        for i in range(len(true)):
+            miss = (value[i] - true[i]) * say[i] * precision
+            slope = miss / np.sqrt(ONE + miss * miss)
+            pull[i] = slope * say[i] * precision
+            by_noise += (ONE if say[i] > ZERO else ZERO) - slope * miss
+        by_noises[1 + k] = by_noise * noise * precision
+        by_noises[0] += by_noises[1 + k]
+    backward(shape, state.network, inputs, state.work, state.gradient)
+    _through_scales(shape, state)
 
 
 @kernel
@@ -165,15 +151,15 @@ def _move(state: _State, seed: np.uint32, update: np.float32) -> None:
 
 @kernel
 def _run(
+    shape: Shape,
     state: _State,
     inputs: Singles,
     y: Singles,
     weight: Singles,
-    width: int,
     floors: Singles,
     seeds: NDArray[np.uint32],
     age: int,
 ) -> None:
     for step in range(len(floors)):
-        _misfit_gradient(state, inputs, y, weight, width, floors[step])
+        _misfit_gradient(shape, state, inputs, y, weight, floors[step])
         _move(state, seeds[step], np.float32(1.0 / min(age + step + 1, _SIZE_MEMORY)))

@@ -1,47 +1,64 @@
-"""The network's value at many points, and the gradient by its parameters.
+"""The network's hidden layer and its linear units, with the gradient by their parameters.
 
-y = w((c + s + max over k of m_k) exp(p) - c), with w(v) = (exp(a v) - 1) / a. The shared part s,
-the exponent p and each mode m_k are linear in the inputs and in the knees. A knee is a rounded
-max(h, 0) of a linear h. The maximum is rounded too.
-
-Single precision halves the time. The points run along the rows of one matrix, so that every loop
-vectorises in the same way wherever the matrix lies.
+A knee is a rounded max(h, 0) of an h that is linear in the inputs. Each other unit is linear in the
+inputs and in the knees. The points run along the rows of one matrix, so that every loop vectorises
+in the same way wherever the matrix lies.
 """
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from surrel._util.arrays import Singles
 from surrel._util.kernels import Compiler
 
-kernel = Compiler(Path(__file__))
+kernel = Compiler(*(Path(__file__).with_name(f"{n}.py") for n in ("layers", "outputs", "prior")))
 
-KNEES, MODES = 8, 14
-# The rows of the weights, and the first rows of the workspace
-SHARED, EXPONENT, FIRST_MODE, UNITS = KNEES, KNEES + 1, KNEES + 2, KNEES + 2 + MODES
-# The workspace's next rows. The features follow: 1, the inputs, zeros, and the knees.
-_TOP, _TOTAL, _MEAN, _SUM, _FACTOR, _UNWARPED, _SLOPE, VALUE, PULL = range(UNITS, UNITS + 9)
-_FEATURES = PULL + 1
-# The parameters that follow the weights. Each input's bend comes after them.
+# The units that follow the knees
+SHARED, EXPONENT, FIRST_MODE = range(3)
+# The parameters that follow the weights. Then come the inputs' bends, and their centres.
 KNEE_WIDTH, CORNER_WIDTH, WARP, BENDS = range(4)
 LANES = 32  # the number of points is a multiple of this
+SPARE_ROWS = 6
 
 ZERO, HALF, ONE = np.float32(0.0), np.float32(0.5), np.float32(1.0)
-_OFFSET = np.float32(2.0)  # c
-_LARGEST_EXPONENT, _LARGEST_WARP, _LEAST_WARP = np.float32(3.0), np.float32(5.0), np.float32(0.02)
 _LOWEST, _HIGHEST = np.float32(-30.0), np.float32(12.0)
 _LN_2, _PER_LN_2 = np.float32(np.log(2.0)), np.float32(1.0 / np.log(2.0))
 _EXP_SERIES = tuple(np.float32(1.0 / k) for k in (720, 120, 24, 6, 2, 1, 1))
 
 
-def width_for(inputs: int) -> int:
-    """The number of features. The products take four at a time."""
-    return 4 * (inputs // 4 + 1) + KNEES
+class Shape(NamedTuple):
+    """The products take four rows at a time, so `knees`, `units` and `width` are multiples of 4.
+
+    The workspace has a row for each unit, the spare rows, the outputs, the pulls on those, the
+    features, and the pulls on those. The features are 1, the inputs, zeros, and the knees.
+    """
+
+    inputs: int
+    knees: int
+    modes: int
+    outputs: int
+    units: int
+    width: int  # the number of features
+    parameters: int
+
+    @classmethod
+    def of(cls, inputs: int, knees: int, modes: int, by_element: bool) -> "Shape":
+        modes += (2 - modes) % 4
+        units = knees + FIRST_MODE + modes * (3 if by_element else 1)
+        width, outputs = 4 * (inputs // 4 + 1) + knees, modes if by_element else 1
+        return cls(inputs, knees, modes, outputs, units, width, units * width + BENDS + 2 * inputs)
+
+    def workspace(self, points: int) -> Singles:
+        rows = self.units + SPARE_ROWS + 2 * (self.outputs + self.width)
+        return np.zeros((rows, points), np.float32)
 
 
-def workspace(inputs: int, points: int) -> Singles:
-    return np.zeros((_FEATURES + 2 * width_for(inputs), points), np.float32)
+@kernel
+def values_and_pulls(shape: Shape, work: Singles) -> tuple[Singles, Singles]:
+    first, count = shape.units + SPARE_ROWS, shape.outputs
+    return work[first : first + count], work[first + count : first + 2 * count]
 
 
 @kernel
@@ -55,6 +72,25 @@ def exp(x: np.float32) -> np.float32:
 
 
 @kernel
+def bend(unit: Singles, knee: Singles, square: np.float32) -> None:
+    """Fill `knee`, given the `square` of its width. Its slope is then `knee` times `unit`."""
+    for i in range(len(unit)):
+        root = np.sqrt(unit[i] * unit[i] + square)
+        knee[i], unit[i] = HALF * (unit[i] + root), ONE / root
+
+
+@kernel
+def unbend(unit: Singles, knee: Singles, pulls: Singles, square: np.float32) -> np.float32:
+    """After `bend`, the pulls on `unit` take its place. Gives that on the width's logarithm."""
+    total = ZERO
+    for i in range(len(unit)):
+        pull = pulls[i] * unit[i]
+        total += pull
+        unit[i] = pull * knee[i]
+    return HALF * total * square
+
+
+@kernel
 def _multiply(weights: Singles, features: Singles, out: Singles) -> None:
     out[:] = ZERO
     for j in range(0, len(features), 4):
@@ -65,62 +101,22 @@ def _multiply(weights: Singles, features: Singles, out: Singles) -> None:
 
 
 @kernel
-def _warp_of(others: Singles) -> np.float32:
-    """A smaller one would lose the value in rounding."""
-    return np.float32(others[WARP] if abs(others[WARP]) > _LEAST_WARP else _LEAST_WARP)
-
-
-@kernel
-def forward(parameters: Singles, inputs: Singles, work: Singles) -> None:
-    """Fill `work[VALUE]`. `inputs` holds their logarithms, and then what a bend of 1 adds."""
-    d, n, width = len(inputs) // 2, work.shape[1], (len(work) - _FEATURES) // 2
-    features, others = work[_FEATURES : _FEATURES + width], parameters[UNITS * width :]
+def fill_units(shape: Shape, parameters: Singles, inputs: Singles, work: Singles) -> None:
+    """`inputs` holds their logarithms, and then what a bend of 1 adds."""
+    d, width, plain = shape.inputs, shape.width, shape.width - shape.knees
+    features, others = work[-2 * width : -width], parameters[shape.units * width :]
     features[0][:] = ONE
     for j in range(d):
-        row, logs, added, bend = features[1 + j], inputs[j], inputs[d + j], others[BENDS + j]
-        for i in range(n):
-            row[i] = logs[i] + bend * added[i]
+        row, logs, added = features[1 + j], inputs[j], inputs[d + j]
+        share, centre = others[BENDS + j], others[BENDS + d + j]
+        for i in range(len(row)):
+            row[i] = logs[i] + share * added[i] - centre
     square = exp(others[KNEE_WIDTH] + others[KNEE_WIDTH])
-    for k in range(KNEES):
-        unit, knee = work[k], features[width - KNEES + k]
-        _multiply(parameters[k * width :], features[: width - KNEES], unit)
-        for i in range(n):
-            root = np.sqrt(unit[i] * unit[i] + square)
-            knee[i], unit[i] = HALF * (unit[i] + root), ONE / root
-    for k in range(KNEES, UNITS):
+    for k in range(shape.knees):
+        _multiply(parameters[k * width :], features[:plain], work[k])
+        bend(work[k], features[plain + k], square)
+    for k in range(shape.knees, shape.units):
         _multiply(parameters[k * width :], features, work[k])
-    _worst_mode(work, exp(-others[CORNER_WIDTH]))
-    warp = _warp_of(others)
-    for i in range(n):
-        work[_FACTOR, i] = exp(min(work[EXPONENT, i], _LARGEST_EXPONENT))
-    for i in range(n):
-        work[_UNWARPED, i] = (_OFFSET + work[SHARED, i] + work[_SUM, i]) * work[
-            _FACTOR, i
-        ] - _OFFSET
-    for i in range(n):
-        work[_SLOPE, i] = exp(min(warp * work[_UNWARPED, i], _LARGEST_WARP))
-        work[VALUE, i] = (work[_SLOPE, i] - ONE) / warp
-
-
-@kernel
-def _worst_mode(work: Singles, sharpness: np.float32) -> None:
-    """The modes' mean, with weights that rise exponentially. Each becomes its lead over the top."""
-    top, total, mean = work[_TOP], work[_TOTAL], work[_MEAN]
-    top[:], total[:], mean[:] = -np.inf, ZERO, ZERO
-    for k in range(FIRST_MODE, UNITS):
-        mode = work[k]
-        for i in range(len(top)):
-            top[i] = max(top[i], mode[i])
-    for k in range(FIRST_MODE, UNITS):
-        mode = work[k]
-        for i in range(len(top)):
-            mode[i] -= top[i]
-            share = exp(sharpness * mode[i])
-            total[i] += share
-            mean[i] += share * mode[i]
-    for i in range(len(top)):
-        mean[i] /= total[i]
-        work[_SUM, i] = top[i] + mean[i]
 
 
 @kernel
@@ -147,50 +143,23 @@ def _pull_back(
 
 
 @kernel
-def backward(parameters: Singles, inputs: Singles, work: Singles, gradient: Singles) -> None:
-    """After `forward`, the gradient of the values' sum with the weights `work[PULL]`."""
-    d, n, width = len(inputs) // 2, work.shape[1], (len(work) - _FEATURES) // 2
-    features, by_feature = work[_FEATURES : _FEATURES + width], work[_FEATURES + width :]
-    split, end, plain = KNEES * width, UNITS * width, width - KNEES
-    others, by_others = parameters[end:], gradient[end:]
+def pull_through_units(
+    shape: Shape, parameters: Singles, inputs: Singles, work: Singles, gradient: Singles
+) -> None:
+    """The gradient, once the pulls on the units after the knees have taken their place."""
+    d, width, knees, plain = shape.inputs, shape.width, shape.knees, shape.width - shape.knees
+    features, by_feature = work[-2 * width : -width], work[-width:]
+    split, end = knees * width, shape.units * width
     by_feature[:] = ZERO
-    by_warp = by_corner = by_knee = ZERO
-    for i in range(n):
-        pull, slope, unwarped = work[PULL, i], work[_SLOPE, i], work[_UNWARPED, i]
-        by_warp += pull * (unwarped * slope - work[VALUE, i])
-        work[EXPONENT, i] = pull * slope * (unwarped + _OFFSET)
-    for i in range(n):
-        work[SHARED, i] = work[PULL, i] * work[_SLOPE, i] * work[_FACTOR, i]
-        work[_TOTAL, i] = work[SHARED, i] / work[_TOTAL, i]
-    sharpness, pulls, mean = exp(-others[CORNER_WIDTH]), work[_TOTAL], work[_MEAN]
-    for k in range(FIRST_MODE, UNITS):
-        mode = work[k]
-        for i in range(n):
-            pull, lead = pulls[i] * exp(sharpness * mode[i]), mode[i] - mean[i]
-            by_corner -= pull * sharpness * lead * lead
-            mode[i] = pull * (ONE + sharpness * lead)
-    _pull_back(parameters[split:end], features, work[KNEES:UNITS], gradient[split:], by_feature)
-    for k in range(KNEES):
-        unit, knee, pulls = work[k], features[plain + k], by_feature[plain + k]
-        for i in range(n):
-            pull = pulls[i] * unit[i]
-            by_knee += pull
-            unit[i] = pull * knee[i]
-    _pull_back(parameters[:split], features[:plain], work[:KNEES], gradient, by_feature)
-    by_others[KNEE_WIDTH] = HALF * by_knee * exp(others[KNEE_WIDTH] + others[KNEE_WIDTH])
-    by_others[CORNER_WIDTH], by_others[WARP] = by_corner, by_warp / _warp_of(others)
+    pulls = work[knees : shape.units]
+    _pull_back(parameters[split:end], features, pulls, gradient[split:], by_feature)
+    square, by_width = exp(parameters[end + KNEE_WIDTH] + parameters[end + KNEE_WIDTH]), ZERO
+    for k in range(knees):
+        by_width += unbend(work[k], features[plain + k], by_feature[plain + k], square)
+    gradient[end + KNEE_WIDTH] = by_width
+    _pull_back(parameters[:split], features[:plain], work[:knees], gradient, by_feature)
     for j in range(d):
-        pulls, added, total = by_feature[1 + j], inputs[d + j], ZERO
-        for i in range(n):
-            total += pulls[i] * added[i]
-        by_others[BENDS + j] = total
-
-
-@kernel
-def predict(networks: Singles, blocks: Singles, work: Singles, out: Singles) -> None:
-    """Each network's values (networks, blocks, points), for blocks of inputs."""
-    for block in range(len(blocks)):
-        for k in range(len(networks)):
-            forward(networks[k], blocks[block], work)
-            for i in range(work.shape[1]):
-                out[k, block, i] = work[VALUE, i]
+        by_input, added, total = by_feature[1 + j], inputs[d + j], ZERO
+        for i in range(len(added)):
+            total += by_input[i] * added[i]
+        gradient[end + BENDS + j] = total

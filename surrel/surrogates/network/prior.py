@@ -1,4 +1,4 @@
-"""The network's prior, for inputs and a response with spreads of about 1.
+"""The network's priors, for inputs and outputs with spreads of about 1.
 
 Each weight is a normal number times three lognormal scales: its own, one that the units of its
 layer share for that feature, and one of the whole layer. So a mode can use a few inputs that no
@@ -9,66 +9,155 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surrel._util.arrays import Bools, Floats, Singles
+from surrel._util.arrays import Floats, Singles
+from surrel.surrogates.kriging.scales import InputScale
 from surrel.surrogates.network.layers import (
     BENDS,
     CORNER_WIDTH,
     EXPONENT,
     FIRST_MODE,
     KNEE_WIDTH,
-    KNEES,
     SHARED,
-    UNITS,
     WARP,
-    width_for,
+    Shape,
+    kernel,
 )
 
-LAYERS = 3  # the knees, the exponent, and the other units
+LAYERS = 4
+_KNEES, _EXPONENT, _LINEAR, _OWN_EXPONENTS = range(LAYERS)
 
-# The spreads of the weights on 1, on an input, and on a knee
-_KNEE, _SHARED, _MODE = (1.0, 0.27, 0.0), (1.5, 0.2, 0.28), (0.35, 0.18, 0.11)
-_SHARED_ON_KNEE = 0.1  # the mean, since a structure softens
-# An exponent's spread per coefficient of variation, and the least such coefficient
-_EXPONENT, _LEAST_COV = 0.5, 0.01
 # An input matters more the more it varies, by this power of its coefficient of variation over the
-# usual one, up to the largest.
-_COV_POWER, _USUAL_COV, _LARGEST_COV = 0.4, 0.15, 0.4
-# The means and spreads of the logarithms of the scales, the widths and the noise
-_OWN_SCALE, _FEATURE_SCALE, _LAYER_SCALE = (-0.3, 0.8), (-0.2, 1.0), (0.0, 0.8)
-_KNEE_WIDTH, _CORNER_WIDTH, _NOISE = (-1.0, 1.0), (-3.0, 1.0), (-6.0, 1.0)
-_WARP, _BEND = (0.0, 0.3), (0.5, 0.7)
+# usual one, up to the largest. One that changes its sign counts as the last.
+_COV_POWER, _USUAL_COV, _LARGEST_COV, _SIGNED_COV = 0.4, 0.15, 0.4, 0.3
+# In an exponent it matters in proportion to that coefficient, plus this.
+_LEAST_COV = 0.01
+# The means and spreads of the logarithms of the scales
+_OWN_SCALE, _FEATURE_SCALE, _LAYER_SCALE = (-0.5, 1.1), (-0.5, 1.3), (0.0, 0.8)
+_KNEE_WIDTH, _BEND = (-0.6, 1.0), (0.5, 0.7)
+
+
+class Spreads(NamedTuple):
+    """Of a unit's weights."""
+
+    on_one: float = 0.0
+    on_input: float = 0.0
+    on_knee: float = 0.0
+
+
+class Beliefs(NamedTuple):
+    """A pair is a mean and a spread. Those of the corners and the noise are of logarithms."""
+
+    knee: Spreads
+    shared: Spreads
+    exponent: Spreads
+    mode: Spreads
+    corner_width: tuple[float, float]
+    noise: tuple[float, float]
+    least_noise: float  # a closer fit would freeze the chain
+    shared_on_knee: float = 0.0  # the mean, since a structure softens
+    warp: tuple[float, float] = (0.0, 0.0)
+    own_knee: Spreads = Spreads()
+    own_knee_mean: float = 0.0
+    own_exponent: Spreads = Spreads()
+    own_noise: float = 0.0
+
+
+OF_ONE_NUMBER = Beliefs(
+    knee=Spreads(1.0, 0.27),
+    shared=Spreads(1.5, 0.2, 0.28),
+    exponent=Spreads(0.0, 0.5),
+    mode=Spreads(0.35, 0.18, 0.11),
+    corner_width=(-2.5, 1.0),
+    noise=(-6.0, 1.0),
+    least_noise=0.01,
+    shared_on_knee=0.1,
+    warp=(0.0, 0.3),
+)
+OF_ELEMENTS = Beliefs(
+    knee=Spreads(1.0, 0.3),
+    shared=Spreads(0.3, 0.25, 0.25),
+    exponent=Spreads(0.0, 0.5, 0.05),
+    mode=Spreads(1.0, 0.25, 0.25),
+    corner_width=(-2.0, 1.0),
+    noise=(-5.0, 1.0),
+    least_noise=0.002,
+    own_knee=Spreads(1.0, 0.25, 0.15),
+    own_knee_mean=-0.5,
+    own_exponent=Spreads(0.0, 0.3),
+    own_noise=0.7,
+)
+
+
+@kernel
+def layer_of(shape: Shape, unit: int) -> int:
+    if unit < shape.knees:
+        return _KNEES
+    if unit >= shape.knees + FIRST_MODE + 2 * shape.modes:
+        return _OWN_EXPONENTS
+    return _EXPONENT if unit == shape.knees + EXPONENT else _LINEAR
+
+
+@kernel
+def sections(shape: Shape, vector: Singles) -> tuple[Singles, Singles, Singles, Singles]:
+    """What follows the parameters in a vector like the prior's. All are logarithms.
+
+    They are each weight's own scale, those of each layer's features, the layers' scales, and the
+    noise. The first noise is shared, and each output has a factor on it.
+    """
+    features = shape.parameters + shape.units * shape.width
+    layers = features + LAYERS * shape.width
+    noise = layers + LAYERS
+    own = vector[shape.parameters : features]
+    return own, vector[features:layers], vector[layers:noise], vector[noise:]
 
 
 class Prior(NamedTuple):
-    """Independent normal numbers.
+    """Independent normal numbers: the parameters, with the weights unscaled, and the `sections`."""
 
-    They are the network's parameters, with the weights unscaled. Then come the logarithms of each
-    weight's own scale, of those of each layer's features, of the layers' scales, and of the noise.
-    """
-
+    shape: Shape
     mean: Singles
     spread: Singles
+    least_noise: float
 
     @classmethod
-    def of(cls, cov: Floats, positive: Bools) -> "Prior":
-        """`cov` holds the inputs' coefficients of variation."""
-        d, width = len(cov), width_for(len(cov))
-        sizes = (np.minimum(cov, _LARGEST_COV) / _USUAL_COV) ** _COV_POWER
-        weights = np.zeros((UNITS, width, 2))
-        spreads, inputs, knees = weights[..., 1], slice(1, 1 + d), slice(-KNEES, None)
-        for units, (constant, on_input, on_knee) in (
-            (slice(KNEES), _KNEE),
-            (slice(SHARED, SHARED + 1), _SHARED),
-            (slice(FIRST_MODE, None), _MODE),
-        ):
-            spreads[units, 0], spreads[units, inputs] = constant, on_input * sizes
-            spreads[units, knees] = on_knee
-        spreads[EXPONENT, inputs] = _EXPONENT * (cov * positive + _LEAST_COV)
-        weights[SHARED, knees, 0] = _SHARED_ON_KNEE
-        others = np.tile(_BEND, (BENDS + d, 1))
-        others[[KNEE_WIDTH, CORNER_WIDTH, WARP]] = _KNEE_WIDTH, _CORNER_WIDTH, _WARP
-        scales = np.repeat([_OWN_SCALE, _FEATURE_SCALE], [UNITS, LAYERS], axis=0)
-        scales = scales[:, None] * (np.arange(width) > 0)[:, None]  # a constant has none
-        parts = weights, others, scales, np.tile(_LAYER_SCALE, (LAYERS, 1)), np.array(_NOISE)
-        table = np.vstack([part.reshape(-1, 2) for part in parts])
-        return cls(*np.ascontiguousarray(table.T, np.float32))
+    def of(
+        cls, shape: Shape, beliefs: Beliefs, inputs: InputScale, centre: Floats, levels: Floats
+    ) -> "Prior":
+        """`centre` is that of the inputs' logarithms, and the first modes lie at these `levels`."""
+        others = np.tile(_BEND, (BENDS + shape.inputs, 1))
+        others[[KNEE_WIDTH, CORNER_WIDTH, WARP]] = _KNEE_WIDTH, beliefs.corner_width, beliefs.warp
+        scales = np.repeat([_OWN_SCALE, _FEATURE_SCALE], [shape.units, LAYERS], axis=0)
+        parts = (
+            _weights(shape, beliefs, inputs, levels),
+            others,
+            np.outer(centre, [1.0, 0.0]),
+            scales[:, None] * (np.arange(shape.width) > 0)[:, None],  # a constant has none
+            np.tile(_LAYER_SCALE, (LAYERS, 1)),
+            np.array([beliefs.noise, *[(0.0, beliefs.own_noise)] * shape.outputs]),
+        )
+        mean, spread = np.vstack([part.reshape(-1, 2) for part in parts]).T
+        return cls(shape, mean.astype(np.float32), spread.astype(np.float32), beliefs.least_noise)
+
+
+def _weights(shape: Shape, beliefs: Beliefs, inputs: InputScale, levels: Floats) -> Floats:
+    """Their means and spreads, (units, features, 2)."""
+    cov, knees, modes = inputs.cov(_SIGNED_COV), shape.knees, shape.modes
+    as_term = (np.minimum(cov, _LARGEST_COV) / _USUAL_COV) ** _COV_POWER
+    as_factor = cov * inputs.positive + _LEAST_COV
+    weights = np.zeros((shape.units, shape.width, 2))
+    first = knees + FIRST_MODE
+    own_knees = slice(first + modes, first + 2 * modes)
+    for units, spreads, sizes in (
+        (slice(knees), beliefs.knee, as_term),
+        (knees + SHARED, beliefs.shared, as_term),
+        (knees + EXPONENT, beliefs.exponent, as_factor),
+        (slice(first, own_knees.start), beliefs.mode, as_term),
+        (own_knees, beliefs.own_knee, as_term),
+        (slice(own_knees.stop, None), beliefs.own_exponent, as_factor),
+    ):
+        weights[units, 0, 1], weights[units, -knees:, 1] = spreads.on_one, spreads.on_knee
+        weights[units, 1 : 1 + shape.inputs, 1] = spreads.on_input * sizes
+    weights[knees + SHARED, -knees:, 0] = beliefs.shared_on_knee
+    weights[first : first + len(levels), 0, 0] = levels
+    weights[own_knees, 0, 0] = beliefs.own_knee_mean
+    return weights

@@ -1,0 +1,136 @@
+"""Draws from independent chains, which are renewed in turn as the runs come in."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from surrel._util.arrays import Floats, Ints, Singles
+from surrel._util.threads import Ahead
+from surrel.surrogates.kriging.scales import InputScale
+from surrel.surrogates.network.langevin import Chain, Rows
+from surrel.surrogates.network.layers import LANES, Shape
+from surrel.surrogates.network.outputs import predict
+from surrel.surrogates.network.prior import Beliefs, Prior
+from surrel.surrogates.protocol import Observations
+from surrel.variables.inputs import Inputs
+
+# In fewer inputs kriging does as well, and in more the runs are too few for the weights.
+DIMENSIONS = range(4, 51)
+CHAINS = 8
+# An old chain keeps a structure that later runs would not have chosen. So each run replaces the
+# oldest by a new one with the first number of steps, and moves the others on by the second.
+_FIRST_STEPS, _FURTHER_STEPS, _MOST_EFFORT = 8000, 500, 4
+# A new chain waits until the runs have grown by a factor, which is larger at a weight of zero.
+_GROWTH, _IDLE_GROWTH = 1.005, 1.04
+_FULL_WEIGHT, _FARTHEST_INPUT, _FARTHEST_OUTPUT, _BLOCK = 0.7, 100.0, 1e6, 256
+# A member strays by at most this multiple of the range of the middle half. A chain can go astray.
+_MOST_STRAY = 2.5
+
+
+class Target(NamedTuple):
+    """What a chain learns all its life: some columns of the runs, less `origin`, over `units`."""
+
+    columns: Ints
+    origin: float
+    units: Floats
+    levels: Floats  # where the first modes lie, on that scale
+
+
+# The runs' values and weights (runs, k) in those columns
+Table = Callable[[Ints], tuple[Floats, Floats]]
+
+
+def _blocks(logs: InputScale, x: Floats, size: int) -> Singles:
+    """The points as the layers take them, in blocks of this size."""
+    d, own = x.shape[1], logs(x).T
+    rows = np.zeros((2 * d, len(x) + -len(x) % size), np.float32)
+    np.clip(own, -_FARTHEST_INPUT, _FARTHEST_INPUT, rows[:d, : len(x)])
+    np.clip(logs.standardise(x).T - own, -_FARTHEST_INPUT, _FARTHEST_INPUT, rows[d:, : len(x)])
+    return np.ascontiguousarray(rows.reshape(2 * d, -1, size).swapaxes(0, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    shape: Shape
+    logs: InputScale
+    networks: Singles
+    targets: list[Target]
+
+    def __call__(self, x: Floats) -> Singles:
+        """(chains, outputs, points), each on its target's scale."""
+        shape, size = self.shape, LANES if len(x) < _BLOCK else _BLOCK
+        blocks = _blocks(self.logs, x, size)
+        values = np.empty((CHAINS, shape.outputs, len(blocks) * size), np.float32)
+        predict(shape, self.networks, blocks, shape.workspace(size), values)
+        return values[..., : len(x)]
+
+
+def consensus(values: Floats, members: bool) -> Floats:
+    """The mean of the chains' middle half in row 0, and with `members` each chain after it."""
+    middle = np.sort(values, axis=0)[CHAINS // 4 : -CHAINS // 4]
+    mean = middle.mean(axis=0, keepdims=True)
+    if not members:
+        return np.asarray(mean)
+    reach = _MOST_STRAY * (middle[-1] - middle[0])
+    return np.vstack([mean, np.clip(values, mean - reach, mean + reach)])
+
+
+class _Member(NamedTuple):
+    chain: Chain
+    target: Target
+
+
+class Ensemble:
+    def __init__(
+        self, inputs: Inputs, beliefs: Beliefs, rng: np.random.Generator, threads: int
+    ) -> None:
+        self._logs, self._beliefs = InputScale.of(inputs, 0.0), beliefs
+        self._rng, self._threads = rng, threads
+        self._members: list[_Member] = []
+        self._coming: Ahead[np.random.Generator, _Member] | None = None
+        self._seen = self._renewed_at = 0
+
+    def fit(self, observations: Observations, shape: Shape, table: Table, target: Target) -> Draws:
+        """New chains take this `target`."""
+        x, count = observations.x, len(observations.x)
+        # Several new runs at once need about the steps that they would have had one by one.
+        effort, self._seen = min(max(count - (self._seen or count), 1), _MOST_EFFORT), count
+        inputs = _blocks(self._logs, x, count + -count % LANES)[0]
+        centre = self._logs(x).mean(axis=0)
+        prior = Prior.of(shape, self._beliefs, self._logs, centre, target.levels)
+        begun = partial(_begun, prior, target, _rows(shape, inputs, table, target))
+        if not self._members:
+            # Compile on the calling thread, since Ctrl-C cannot interrupt any other.
+            begun(np.random.default_rng(0), steps=1)
+            self._coming = Ahead(begun, self._rng.spawn(CHAINS), self._threads)
+        if self._coming:
+            self._members, self._coming = (self._members + self._coming.outcomes())[-CHAINS:], None
+        jobs = [(chain, _rows(shape, inputs, table, own)) for chain, own in self._members]
+        steps = effort * _FURTHER_STEPS
+        networks = Ahead(lambda job: job[0].advance(job[1], steps), jobs, self._threads).outcomes()
+        growth = _GROWTH if observations.influence else _IDLE_GROWTH
+        if observations.more_to_come and count >= growth * self._renewed_at:
+            # They do without the next runs, so they can go on while those are chosen.
+            self._coming = Ahead(begun, self._rng.spawn(effort), self._threads)
+            self._renewed_at = count
+        return Draws(shape, self._logs, np.array(networks), [own for _, own in self._members])
+
+
+def _rows(shape: Shape, inputs: Singles, table: Table, target: Target) -> Rows:
+    y, weight = table(target.columns)
+    both = np.zeros((2, shape.outputs, inputs.shape[1]), np.float32)
+    filled = both[:, : y.shape[1], : len(y)]
+    np.clip(((y - target.origin) / target.units).T, -_FARTHEST_OUTPUT, _FARTHEST_OUTPUT, filled[0])
+    filled[1] = weight.T / np.quantile(weight.max(axis=1), _FULL_WEIGHT)
+    return Rows(inputs, *both)
+
+
+def _begun(
+    prior: Prior, target: Target, rows: Rows, rng: np.random.Generator, steps: int = _FIRST_STEPS
+) -> _Member:
+    chain = Chain(prior, rng)
+    chain.advance(rows, steps)
+    return _Member(chain, target)

@@ -1,0 +1,54 @@
+"""The network as the surrogate of one number, which may be the worst of several hidden modes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from surrel._util.arrays import Floats
+from surrel.surrogates.network.ensemble import CHAINS, Draws, Ensemble, Target, consensus
+from surrel.surrogates.network.layers import Shape
+from surrel.surrogates.network.prior import OF_ONE_NUMBER
+from surrel.surrogates.protocol import Observations
+from surrel.surrogates.scaling import response_scale
+from surrel.variables.inputs import Inputs
+
+_KNEES, _MODES = 8, 14
+_WEIGHT_POWER, _EXTREME_SHARE = 0.35, 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class _Fitted:
+    draws: Draws
+
+    member_weights = np.full(CHAINS, 1.0 / CHAINS)
+    symbolic = None
+
+    def _values(self, x: Floats) -> Floats:
+        origins, units = np.array([(t.origin, *t.units) for t in self.draws.targets]).T[..., None]
+        return np.asarray(origins + units * self.draws(x)[:, 0])
+
+    def mean_prediction(self, x: Floats) -> Floats:
+        return np.asarray(consensus(self._values(x), members=False)[0])
+
+    def fields(self, x: Floats) -> Floats:
+        return consensus(self._values(x), members=True)
+
+
+class Network:
+    def __init__(self, inputs: Inputs, rng: np.random.Generator, threads: int, is_g: bool) -> None:
+        self._ensemble = Ensemble(inputs, OF_ONE_NUMBER, rng, threads)
+        self._shape = Shape.of(inputs.dimension, _KNEES, _MODES, by_element=False)
+        self._sign = -1.0 if is_g else 0.0
+
+    def fit(self, observations: Observations) -> _Fitted:
+        table = observations.y[:, None], observations.weight[:, None] ** _WEIGHT_POWER
+        target = self._target(observations)
+        return _Fitted(self._ensemble.fit(observations, self._shape, lambda _: table, target))
+
+    def _target(self, observations: Observations) -> Target:
+        """The modes are load effects. A response is one if it is highest near the limit state."""
+        y = observations.y
+        y = np.clip(y, *np.quantile(y, [_EXTREME_SHARE, 1.0 - _EXTREME_SHARE]))
+        (mean, spread), near = response_scale(y), float(np.average(y, weights=observations.weight))
+        self._sign = self._sign or (1.0 if near >= mean else -1.0)
+        return Target(np.zeros(1, int), near, np.array([self._sign * spread]), np.zeros(0))
