@@ -20,7 +20,8 @@ from surrel.surrogates.kriging.columns import Columns
 from surrel.surrogates.kriging.plateaus import Plateaus
 from surrel.surrogates.kriging.trend_process import FOLDS, JACKKNIFE_WEIGHTS
 from surrel.surrogates.kriging.tuning import Tuner
-from surrel.surrogates.network.by_element import ElementNetwork
+from surrel.surrogates.network.by_element import NetworkShare
+from surrel.surrogates.network.responses import Block, Outputs
 from surrel.surrogates.protocol import Observations, OfElements
 from surrel.surrogates.scaling import Standardiser
 from surrel.variables.inputs import Inputs
@@ -88,7 +89,7 @@ class Elements:
         reducer: Reducer,
         fields: Fields,
         envelopes: Callable[[], ColumnEnvelopes] | None = None,
-        networks: Callable[[], ElementNetwork] | None = None,
+        outputs: Outputs | None = None,
     ) -> None:
         self._inputs, self._reducer = inputs, reducer
         self._fields = {name: f for name, f in fields.items() if name in reducer.argument.names}
@@ -96,7 +97,15 @@ class Elements:
         self._tuners = {name: Tuner(inputs) for name in learnt}
         self._krigings = {name: ArrayKriging(inputs) for name in learnt}
         self._envelopes = {name: envelopes() for name in learnt} if envelopes else {}
-        self._networks = {name: networks() for name in learnt} if networks else {}
+        self._shares = {name: NetworkShare(outputs, name) for name in learnt} if outputs else {}
+        if outputs:
+            outputs.network.sources[outputs.response] = self._blocks
+
+    def _blocks(self, observations: Observations) -> dict[str, Block]:
+        """The arrays that the network is to learn."""
+        demands, weight = self._demands_in_runs(observations), observations.weight
+        arrays = {name: observations.operands[name] for name in self._shares}
+        return {name: Block(y, weight, demands) for name, y in arrays.items() if y.shape[1] > 1}
 
     def fit(self, observations: Observations) -> FittedElements:
         operands = {name: observations.operands[name] for name in self._tuners}
@@ -124,8 +133,8 @@ class Elements:
                 if envelopes := self._envelopes.get(name):
                     smooth = envelopes.blended(kriged, observations, y, elements, say[elements])
             clipped = _Clipped(smooth, plateaus) if plateaus else smooth
-            if operands[name].shape[1] > 1 and (network := self._networks.get(name)):
-                return network.blended(clipped, observations, operands[name], at_runs, elements)
+            if operands[name].shape[1] > 1 and (share := self._shares.get(name)):
+                return share.mixed(clipped, observations, at_runs, elements)
             return clipped
 
         def fitted(elements: Ints, blend: bool = False) -> FittedElements:

@@ -32,7 +32,7 @@ _LATE_SHARE = 0.75
 # With less weight than this, the formula is fitted again to the whole stack's predictions.
 _SPEAKS_FOR_ALL = 0.9
 # A surrogate's weight as a member, over its weight in the prediction
-_BETWEEN = 0.12
+_BETWEEN = 0.05
 # This weight of a member hardly widens the interval, but shows where to test an exact formula.
 _DISSENT = 1e-4
 # Two learners differ if they lie this share of the runs' spread apart, on this share of the probes.

@@ -204,6 +204,7 @@ class Loop:
         """The parts of the half-width, by the kind of run that narrows each. It corrects Pf too."""
         runs = self._runs
         near, collapse = estimate.on_surface(runs.u), estimate.collapse_governs(runs.u)
+        self._error_model.is_of_posterior_mean = self._fitter.learners.have_network
         self._error_model.check_modes(estimate, self._measured)
         residual = residual_level(estimate, runs.u, runs.g, near * ~collapse * runs.has_value)
         errors = self._error_model.errors(estimate, float(near @ ~collapse), residual)

@@ -55,6 +55,8 @@ _HALF_NOISE, _BOUNDARY_RISE, _LARGEST_CORRECTION = 30, 1.5, 0.15
 # A fit follows most of the noise, so the errors are noise up to this multiple of its residuals.
 # Errors that outlast this many runs are half noise, even if the fit passes through every run.
 _NOISE_PER_RESIDUAL, _HALF_ROUGH = 5.0, 110
+# A posterior mean is smoother than the model, so at least this share of its errors is noise.
+_NOISE_OF_MEAN = 0.6
 # The rise for convexity is uncertain by this multiple of the cube of the errors' effect.
 _CONVEXITY = 0.35
 # Learning has stalled if the later half of the errors keeps this share of the earlier half's size.
@@ -88,6 +90,7 @@ class ErrorModel:
         self._errors: list[float] = []
         self._exact_streak: list[float] = []
         self._few_suffice, self._dimension = True, 0
+        self.is_of_posterior_mean = False
 
     def record(
         self, estimate: SurrogateEstimate, error: float, *, on_surface: bool, by_disagreement: bool
@@ -162,6 +165,7 @@ class ErrorModel:
         return max(
             min(level, _NOISE_PER_RESIDUAL * residual) ** 2 / (1.0 + _HALF_NOISE / count),
             level**2 / (1.0 + (_HALF_ROUGH / count) ** 3),
+            level**2 * _NOISE_OF_MEAN * self.is_of_posterior_mean,
         )
 
     def has_stalled(self, for_long: bool) -> bool:

@@ -78,6 +78,33 @@ def consensus(values: Floats, members: bool) -> Floats:
     return np.vstack([mean, np.clip(values, mean - reach, mean + reach)])
 
 
+@dataclass(frozen=True, eq=False)
+class FittedNumber:
+    """A column that every chain has learnt, from these `inputs` of the points."""
+
+    draws: Draws
+    column: int
+    inputs: Ints | slice
+
+    member_weights = np.full(CHAINS, 1.0 / CHAINS)
+    symbolic = None
+
+    def _values(self, x: Floats) -> Floats:
+        values = np.empty((CHAINS, len(x)))
+        for row, outputs, target in zip(
+            values, self.draws(x[:, self.inputs]), self.draws.targets, strict=True
+        ):
+            own = np.argmax(target.columns == self.column)
+            row[:] = target.origin + target.units[own] * outputs[own]
+        return values
+
+    def mean_prediction(self, x: Floats) -> Floats:
+        return np.asarray(consensus(self._values(x), members=False)[0])
+
+    def fields(self, x: Floats) -> Floats:
+        return consensus(self._values(x), members=True)
+
+
 class _Member(NamedTuple):
     chain: Chain
     target: Target

@@ -1,11 +1,8 @@
 """The network as the surrogate of one number, which may be the worst of several hidden modes."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from surrel._util.arrays import Floats
-from surrel.surrogates.network.ensemble import CHAINS, Draws, Ensemble, Target, consensus
+from surrel.surrogates.network.ensemble import Draws, Ensemble, FittedNumber, Target
 from surrel.surrogates.network.layers import Shape
 from surrel.surrogates.network.prior import OF_ONE_NUMBER
 from surrel.surrogates.protocol import Observations
@@ -16,34 +13,18 @@ _KNEES, _MODES = 8, 14
 _WEIGHT_POWER, _EXTREME_SHARE = 0.35, 0.03
 
 
-@dataclass(frozen=True, eq=False)
-class _Fitted:
-    draws: Draws
-
-    member_weights = np.full(CHAINS, 1.0 / CHAINS)
-    symbolic = None
-
-    def _values(self, x: Floats) -> Floats:
-        origins, units = np.array([(t.origin, *t.units) for t in self.draws.targets]).T[..., None]
-        return np.asarray(origins + units * self.draws(x)[:, 0])
-
-    def mean_prediction(self, x: Floats) -> Floats:
-        return np.asarray(consensus(self._values(x), members=False)[0])
-
-    def fields(self, x: Floats) -> Floats:
-        return consensus(self._values(x), members=True)
-
-
 class Network:
     def __init__(self, inputs: Inputs, rng: np.random.Generator, threads: int, is_g: bool) -> None:
         self._ensemble = Ensemble(inputs, OF_ONE_NUMBER, rng, threads)
         self._shape = Shape.of(inputs.dimension, _KNEES, _MODES, by_element=False)
         self._sign = -1.0 if is_g else 0.0
+        self.draws: Draws | None = None
 
-    def fit(self, observations: Observations) -> _Fitted:
+    def fit(self, observations: Observations) -> FittedNumber:
         table = observations.y[:, None], observations.weight[:, None] ** _WEIGHT_POWER
         target = self._target(observations)
-        return _Fitted(self._ensemble.fit(observations, self._shape, lambda _: table, target))
+        self.draws = self._ensemble.fit(observations, self._shape, lambda _: table, target)
+        return FittedNumber(self.draws, 0, slice(None))
 
     def _target(self, observations: Observations) -> Target:
         """The modes are load effects. A response is one if it is highest near the limit state."""
