@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from surrel._util.arrays import Floats, Ints
-from surrel.surrogates.kriging.trend_process import DRAW_SCALE
-from surrel.surrogates.network.ensemble import CHAINS, Draws, consensus
+from surrel.surrogates.kriging.trend_process import DRAW_SCALE, FOLDS
+from surrel.surrogates.network.ensemble import Draws, consensus
 from surrel.surrogates.network.responses import Outputs, nearly_governs
 from surrel.surrogates.protocol import Observations, OfElements
 
@@ -45,7 +45,7 @@ class _Mixed:
         values = self.other.predict(x, members)
         others = values[..., self._learnt]
         # The other surrogate stands in for a chain that began before an element came to matter.
-        chains = np.repeat(others[:1].swapaxes(1, 2), CHAINS, axis=0)
+        chains = np.repeat(others[:1].swapaxes(1, 2), FOLDS, axis=0)
         for chain, outputs, target, (rows, own) in zip(
             chains, self.draws(x[:, self.inputs]), self.draws.targets, self._places, strict=True
         ):

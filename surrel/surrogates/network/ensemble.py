@@ -11,7 +11,7 @@ from surrel._util.arrays import Floats, Ints, Singles
 from surrel._util.threads import Ahead
 from surrel.surrogates.kriging.scales import InputScale
 from surrel.surrogates.network.langevin import Chain, Rows
-from surrel.surrogates.network.layers import LANES, Shape
+from surrel.surrogates.network.layers import LANES, Shape, kernel
 from surrel.surrogates.network.outputs import predict
 from surrel.surrogates.network.prior import Beliefs, Prior
 from surrel.surrogates.protocol import Observations
@@ -19,12 +19,13 @@ from surrel.variables.inputs import Inputs
 
 # In fewer inputs kriging does as well, and in more the runs are too few for the weights.
 DIMENSIONS = range(4, 51)
-CHAINS = 8
-# An old chain keeps a structure that later runs would not have chosen. So each run replaces the
-# oldest by a new one with the first number of steps, and moves the others on by the second.
-_FIRST_STEPS, _FURTHER_STEPS, _MOST_EFFORT = 8000, 500, 4
-# A new chain waits until the runs have grown by a factor, which is larger at a weight of zero.
-_GROWTH, _IDLE_GROWTH = 1.005, 1.04
+# An old chain keeps a structure that later runs would not have chosen. So a run replaces the oldest
+# chains, one in so many, by new ones.
+_CHAINS_PER_NEW = 8
+# A new chain takes the first number of steps, and each run moves it on by the second.
+_FIRST_STEPS, _FURTHER_STEPS, _MOST_EFFORT = 8000, 300, 4
+# New chains wait until the runs have grown by a factor, which is larger at a weight of zero.
+_GROWTH, _IDLE_GROWTH = 1.015, 1.05
 _FULL_WEIGHT, _FARTHEST_INPUT, _FARTHEST_OUTPUT, _BLOCK = 0.7, 100.0, 1e6, 256
 # A member strays by at most this multiple of the range of the middle half. A chain can go astray.
 _MOST_STRAY = 2.5
@@ -63,14 +64,26 @@ class Draws:
         """(chains, outputs, points), each on its target's scale."""
         shape, size = self.shape, LANES if len(x) < _BLOCK else _BLOCK
         blocks = _blocks(self.logs, x, size)
-        values = np.empty((CHAINS, shape.outputs, len(blocks) * size), np.float32)
+        values = np.empty((len(self.networks), shape.outputs, len(blocks) * size), np.float32)
         predict(shape, self.networks, blocks, shape.workspace(size), values)
         return values[..., : len(x)]
 
 
+@kernel
+def _sort_columns(rows: Floats) -> None:
+    """By odd-even transposition, which for so few rows is much faster than numpy's sort."""
+    for turn in range(len(rows)):
+        for k in range(turn % 2, len(rows) - 1, 2):
+            lower, upper = rows[k], rows[k + 1]
+            for i in range(len(lower)):
+                lower[i], upper[i] = min(lower[i], upper[i]), max(lower[i], upper[i])
+
+
 def consensus(values: Floats, members: bool) -> Floats:
     """The mean of the chains' middle half in row 0, and with `members` each chain after it."""
-    middle = np.sort(values, axis=0)[CHAINS // 4 : -CHAINS // 4]
+    ordered, chains = values.copy(), len(values)
+    _sort_columns(ordered.reshape(chains, -1))
+    middle = ordered[chains // 4 : -chains // 4]
     mean = middle.mean(axis=0, keepdims=True)
     if not members:
         return np.asarray(mean)
@@ -86,11 +99,14 @@ class FittedNumber:
     column: int
     inputs: Ints | slice
 
-    member_weights = np.full(CHAINS, 1.0 / CHAINS)
     symbolic = None
 
+    @property
+    def member_weights(self) -> Floats:
+        return np.full(chains := len(self.draws.targets), 1.0 / chains)
+
     def _values(self, x: Floats) -> Floats:
-        values = np.empty((CHAINS, len(x)))
+        values = np.empty((len(self.draws.targets), len(x)))
         for row, outputs, target in zip(
             values, self.draws(x[:, self.inputs]), self.draws.targets, strict=True
         ):
@@ -112,10 +128,10 @@ class _Member(NamedTuple):
 
 class Ensemble:
     def __init__(
-        self, inputs: Inputs, beliefs: Beliefs, rng: np.random.Generator, threads: int
+        self, inputs: Inputs, beliefs: Beliefs, chains: int, rng: np.random.Generator, threads: int
     ) -> None:
         self._logs, self._beliefs = InputScale.of(inputs, 0.0), beliefs
-        self._rng, self._threads = rng, threads
+        self._chains, self._rng, self._threads = chains, rng, threads
         self._members: list[_Member] = []
         self._coming: Ahead[np.random.Generator, _Member] | None = None
         self._seen = self._renewed_at = 0
@@ -132,17 +148,18 @@ class Ensemble:
         if not self._members:
             # Compile on the calling thread, since Ctrl-C cannot interrupt any other.
             begun(np.random.default_rng(0), steps=1)
-            self._coming = Ahead(begun, self._rng.spawn(CHAINS), self._threads)
+            self._coming = Ahead(begun, self._rng.spawn(self._chains), self._threads)
         if self._coming:
-            self._members, self._coming = (self._members + self._coming.outcomes())[-CHAINS:], None
+            self._members = (self._members + self._coming.outcomes())[-self._chains :]
+            self._coming = None
         jobs = [(chain, _rows(shape, inputs, table, own)) for chain, own in self._members]
         steps = effort * _FURTHER_STEPS
         networks = Ahead(lambda job: job[0].advance(job[1], steps), jobs, self._threads).outcomes()
         growth = _GROWTH if observations.influence else _IDLE_GROWTH
         if observations.more_to_come and count >= growth * self._renewed_at:
             # They do without the next runs, so they can go on while those are chosen.
-            self._coming = Ahead(begun, self._rng.spawn(effort), self._threads)
-            self._renewed_at = count
+            streams = self._rng.spawn(effort * self._chains // _CHAINS_PER_NEW)
+            self._coming, self._renewed_at = Ahead(begun, streams, self._threads), count
         return Draws(shape, self._logs, np.array(networks), [own for _, own in self._members])
 
 

@@ -80,9 +80,9 @@ def _assemble(shape: Shape, state: _State) -> None:
     for unit in range(shape.units):
         layer, own, row = layer_of(shape, unit), of_weights[unit * width :], scales[unit * width :]
         shared, whole = of_features[layer * width :], of_layers[layer]
-        row[0] = ZERO
-        for j in range(1, width):
+        for j in range(width):
             row[j] = own[j] + shared[j] + whole
+        row[0] = ZERO  # a constant has no scale
     for i in range(len(of_weights)):
         scales[i] = exp(scales[i])
         network[i] *= scales[i]

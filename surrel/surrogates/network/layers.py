@@ -91,13 +91,25 @@ def unbend(unit: Singles, knee: Singles, pulls: Singles, square: np.float32) -> 
 
 
 @kernel
-def _multiply(weights: Singles, features: Singles, out: Singles) -> None:
-    out[:] = ZERO
-    for j in range(0, len(features), 4):
-        a, b, c, d = weights[j], weights[j + 1], weights[j + 2], weights[j + 3]
-        p, q, r, s = features[j], features[j + 1], features[j + 2], features[j + 3]
-        for i in range(len(out)):
-            out[i] += a * p[i] + b * q[i] + c * r[i] + d * s[i]
+def _multiply(weights: Singles, features: Singles, units: Singles) -> None:
+    """Two units at a time, which share each feature that is read."""
+    width = len(weights) // len(units)
+    units[:] = ZERO
+    for k in range(0, len(units), 2):
+        first, second, own, other = (
+            units[k],
+            units[k + 1],
+            weights[k * width :],
+            weights[(k + 1) * width :],
+        )
+        for j in range(0, len(features), 4):
+            a, b, c, d = own[j], own[j + 1], own[j + 2], own[j + 3]
+            e, f, g, h = other[j], other[j + 1], other[j + 2], other[j + 3]
+            p, q, r, s = features[j], features[j + 1], features[j + 2], features[j + 3]
+            for i in range(len(first)):
+                w, x, y, z = p[i], q[i], r[i], s[i]
+                first[i] += a * w + b * x + c * y + d * z
+                second[i] += e * w + f * x + g * y + h * z
 
 
 @kernel
@@ -112,11 +124,11 @@ def fill_units(shape: Shape, parameters: Singles, inputs: Singles, work: Singles
         for i in range(len(row)):
             row[i] = logs[i] + share * added[i] - centre
     square = exp(others[KNEE_WIDTH] + others[KNEE_WIDTH])
-    for k in range(shape.knees):
-        _multiply(parameters[k * width :], features[:plain], work[k])
+    knees, split = shape.knees, shape.knees * width
+    _multiply(parameters[:split], features[:plain], work[:knees])
+    for k in range(knees):
         bend(work[k], features[plain + k], square)
-    for k in range(shape.knees, shape.units):
-        _multiply(parameters[k * width :], features, work[k])
+    _multiply(parameters[split : shape.units * width], features, work[knees : shape.units])
 
 
 @kernel

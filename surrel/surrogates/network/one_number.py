@@ -9,13 +9,13 @@ from surrel.surrogates.protocol import Observations
 from surrel.surrogates.scaling import response_scale
 from surrel.variables.inputs import Inputs
 
-_KNEES, _MODES = 8, 14
+_KNEES, _MODES, _CHAINS = 8, 14, 16
 _WEIGHT_POWER, _EXTREME_SHARE = 0.35, 0.03
 
 
 class Network:
     def __init__(self, inputs: Inputs, rng: np.random.Generator, threads: int, is_g: bool) -> None:
-        self._ensemble = Ensemble(inputs, OF_ONE_NUMBER, rng, threads)
+        self._ensemble = Ensemble(inputs, OF_ONE_NUMBER, _CHAINS, rng, threads)
         self._shape = Shape.of(inputs.dimension, _KNEES, _MODES, by_element=False)
         self._sign = -1.0 if is_g else 0.0
         self.draws: Draws | None = None

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surrel._util.arrays import Bools, Floats, Ints
+from surrel.surrogates.kriging.trend_process import FOLDS
 from surrel.surrogates.network.ensemble import Draws, Ensemble, FittedNumber, Target
 from surrel.surrogates.network.layers import Shape
 from surrel.surrogates.network.prior import OF_ELEMENTS
@@ -46,7 +47,8 @@ class ResponseNetwork:
     """It sees the `taken` columns of x. The blocks' elements are numbered in one series."""
 
     def __init__(self, inputs: Inputs, taken: Ints, rng: np.random.Generator, threads: int) -> None:
-        self._ensemble = Ensemble(inputs.of_columns(taken), OF_ELEMENTS, rng, threads)
+        # Each chain is paired with one of the elements' other members.
+        self._ensemble = Ensemble(inputs.of_columns(taken), OF_ELEMENTS, FOLDS, rng, threads)
         self._taken, self._numbers = taken, 0
         self.sources: dict[str, Callable[[Observations], Mapping[str, Block]]] = {}  # by response
         self.draws: Draws | None = None
