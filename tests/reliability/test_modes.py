@@ -568,6 +568,15 @@ def test_early_errors_raise_pf_only_if_the_fit_has_smoothed_some_noise_away():
     assert errors.correction(estimate, 0.05) > 1.03
 
 
+def test_the_errors_of_a_posterior_mean_raise_pf_from_the_start():
+    estimate, errors = estimate_of(lambda x: 3.0 - x[:, 0]), ErrorModel(LoopSettings())
+    errors.is_of_posterior_mean = True
+    for error in [0.06, -0.06] * 15:
+        errors.record(estimate, error, on_surface=True, by_disagreement=False)
+    rise = np.log(norm.sf(3 / np.hypot(1, 0.06)) / norm.sf(3))
+    assert np.log(errors.correction(estimate, 0.0)) == pytest.approx(rise, rel=0.3)
+
+
 def test_the_interval_doubts_the_rise_that_the_residuals_do_not_prove():
     estimate, errors = estimate_of(lambda x: 3.0 - x[:, 0]), ErrorModel(LoopSettings())
     for error in [0.09, -0.09] * 70:

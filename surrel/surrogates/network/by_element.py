@@ -49,7 +49,7 @@ class _Mixed:
         for chain, outputs, target, (rows, own) in zip(
             chains, self.draws(x[:, self.inputs]), self.draws.targets, self._places, strict=True
         ):
-            chain[rows] = outputs[own] * target.units[own, None]
+            chain[rows] = target.physical(outputs, own)
         drawn = consensus(chains, members).swapaxes(1, 2)
         drawn[1:] = drawn[0] + DRAW_SCALE * (drawn[1:] - drawn[0])
         values[..., self._learnt] = others + self.share * (drawn - others)

@@ -32,12 +32,19 @@ _MOST_STRAY = 2.5
 
 
 class Target(NamedTuple):
-    """What a chain learns all its life: some columns of the runs, less `origin`, over `units`."""
+    """What a chain learns all its life: some columns of the runs, less `origins`, over `units`.
+
+    A column with a unit of zero has never moved. It is not learnt, since a flat fit can stray.
+    """
 
     columns: Ints
-    origin: float
+    origins: Floats
     units: Floats
     levels: Floats  # where the first modes lie, on that scale
+
+    def physical(self, outputs: Singles, chosen: Ints) -> Floats:
+        """The `chosen` rows of a chain's outputs."""
+        return self.origins[chosen, None] + self.units[chosen, None] * outputs[chosen]
 
 
 # The runs' values and weights (runs, k) in those columns
@@ -110,8 +117,7 @@ class FittedNumber:
         for row, outputs, target in zip(
             values, self.draws(x[:, self.inputs]), self.draws.targets, strict=True
         ):
-            own = np.argmax(target.columns == self.column)
-            row[:] = target.origin + target.units[own] * outputs[own]
+            row[:] = target.physical(outputs, np.flatnonzero(target.columns == self.column))
         return values
 
     def mean_prediction(self, x: Floats) -> Floats:
@@ -167,8 +173,9 @@ def _rows(shape: Shape, inputs: Singles, table: Table, target: Target) -> Rows:
     y, weight = table(target.columns)
     both = np.zeros((2, shape.outputs, inputs.shape[1]), np.float32)
     filled = both[:, : y.shape[1], : len(y)]
-    np.clip(((y - target.origin) / target.units).T, -_FARTHEST_OUTPUT, _FARTHEST_OUTPUT, filled[0])
-    filled[1] = weight.T / np.quantile(weight.max(axis=1), _FULL_WEIGHT)
+    scaled = (y - target.origins) / np.where(moves := target.units != 0.0, target.units, np.inf)
+    np.clip(scaled.T, -_FARTHEST_OUTPUT, _FARTHEST_OUTPUT, filled[0])
+    filled[1] = (moves * weight).T / np.quantile(weight.max(axis=1), _FULL_WEIGHT)
     return Rows(inputs, *both)
 
 

@@ -32,4 +32,6 @@ class Network:
         y = np.clip(y, *np.quantile(y, [_EXTREME_SHARE, 1.0 - _EXTREME_SHARE]))
         (mean, spread), near = response_scale(y), float(np.average(y, weights=observations.weight))
         self._sign = self._sign or (1.0 if near >= mean else -1.0)
-        return Target(np.zeros(1, int), near, np.array([self._sign * spread]), np.zeros(0))
+        return Target(
+            np.zeros(1, int), np.array([near]), np.array([self._sign * spread]), np.zeros(0)
+        )

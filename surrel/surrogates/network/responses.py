@@ -123,7 +123,8 @@ def _leading(blocks: Sequence[Block], near: Sequence[Bools]) -> Ints:
     """The numbers come first and in order, so every chain has them."""
     says, peaks = [], []
     for block, nears in zip(blocks, near, strict=True):
-        says.append(block.weight @ nears if block.y.shape[1] > 1 else np.array([np.inf]))
+        say = np.where(np.ptp(block.y, axis=0) > 0.0, block.weight @ nears, -1.0)
+        says.append(say if len(say) > 1 else np.array([np.inf]))
         peaks.append(np.argsort(np.argsort(-block.demands.max(axis=0), kind="stable")))
     return np.lexsort((np.concatenate(peaks), -np.concatenate(says)))[:_MOST_OUTPUTS]
 
@@ -131,7 +132,10 @@ def _leading(blocks: Sequence[Block], near: Sequence[Bools]) -> Ints:
 def _target(columns: Ints, y: Floats, blocks: Ints) -> Target:
     """An element keeps its zero, and one whose median is negative is mirrored."""
     low, median, high = np.quantile(y, [0.05, 0.5, 0.95], axis=0)
-    spreads = np.maximum((high - low) / _DEVIATIONS_IN_90_PERCENT, _LEAST_SPREAD * np.abs(median))
+    ranges = np.ptp(y, axis=0)
+    spreads = np.where(high > low, high - low, ranges) / _DEVIATIONS_IN_90_PERCENT
+    spreads = np.maximum(spreads, _LEAST_SPREAD * np.abs(median))
     largest = (spreads * (blocks[:, None] == blocks)).max(axis=1)
-    spreads = np.where(largest > 0.0, np.maximum(spreads, _LEAST_UNIT * largest), 1.0)
-    return Target(columns, 0.0, np.where(median < 0.0, -spreads, spreads), np.abs(median) / spreads)
+    units = np.maximum(spreads, _LEAST_UNIT * largest) * np.where(median < 0.0, -1.0, 1.0)
+    moves = ranges > 0.0
+    return Target(columns, median * ~moves, units * moves, median / np.where(moves, units, np.inf))
