@@ -19,7 +19,7 @@ PAPER = {"cubic": 20, "series": 152, "four_branch": 75, "frame": 71, "ten_bar": 
 GENE_LIMITS = (2, 4, 6, 8)
 BASELINES = ("kriging", "kriging-eff", "svm", "svm-classifier", "quadratic", "mggp-kriging")
 PARTS = (*HALVES, "paper", "baselines")
-CELLS = ("calls", "error", "worst", "converged", "s")
+CELLS = ("calls", "error", "worst", "converged", "short formula", "s")
 
 Results = dict[Job, Outcome]
 Verdict = tuple[str, str, str, bool | np.bool_]
@@ -31,14 +31,16 @@ def runs_of(results: Results, problem: str, method: str, genes: int | None = Non
 
 
 def cells(runs: list[Outcome]) -> list[str]:
-    """Median calls, median and worst error, how many converged, and median own seconds."""
+    """Median calls, median and worst error, how many converged, and two more medians."""
     calls, error, seconds = np.median([(o.calls, o.error, o.seconds) for o in runs], axis=0)
     worst, converged = max(o.error for o in runs), sum(o.converged for o in runs)
+    short = [o.short_formula_error for o in runs if o.short_formula_error is not None]
     return [
         f"{calls:g}",
         f"{error:.1%}",
         f"{worst:.1%}",
         f"{converged}/{len(runs)}",
+        f"{np.median(short):.1%}" if short else "",
         f"{seconds:.0f}",
     ]
 

@@ -37,6 +37,7 @@ class Outcome(NamedTuple):
     calls: int
     converged: bool
     seconds: float
+    short_formula_error: float | None
 
     @property
     def error(self) -> float:
@@ -62,7 +63,8 @@ def analyse(job: Job) -> Outcome:
     if result.status.endswith("interrupted"):
         raise KeyboardInterrupt
     pf, (low, high) = result.pf or 0.0, result.interval or (0.0, 1.0)
-    return Outcome(pf / truth, low / truth, high / truth, result.calls, result.converged, seconds)
+    ratios = pf / truth, low / truth, high / truth
+    return Outcome(*ratios, result.calls, result.converged, seconds, result.short_formula_error)
 
 
 def fingerprint() -> str:

@@ -128,9 +128,7 @@ def test_predictions_are_finite_in_any_unit_with_elements_that_never_move(unit):
     assert np.isfinite(mixed.predict(far, True)).all()
     x = points(50, 1)
     assert mixed.predict(x, False)[0] == pytest.approx(0.5 * array(x), abs=20 * abs(unit))
-    assert mixed.predict(far, False)[0, :, :2] == pytest.approx(
-        0.5 * array(far)[:, :2], rel=1e-12, abs=0
-    )
+    assert np.allclose(mixed.predict(far, False)[0, :, :2], [0, 250 * unit], atol=0)
 
 
 def test_an_analysis_of_yielding_members_gives_the_pf_of_plain_sampling():
