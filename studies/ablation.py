@@ -51,7 +51,7 @@ VARIANTS: dict[str, tuple[dict[str, Any], str]] = {
     "Kriging in the stack": ({"stack_kriging": False}, "sway_column ten_bar"),
     "Elements": ({"learn_elements": False}, "pile"),
     "Envelopes": ({"fit_envelopes": False}, "truss_stress"),
-    "The network": ({"sample_network": False}, "jacket:box girder:box blast_wall:box"),
+    "The network": ({"sample_network": False}, "jacket:box girder:box jacket pile_group gantry"),
     "The members' term": ({"spread_factor": 0.0}, "braced_bay four_branch"),
     "The noise term": ({"noise_factor": 0.0}, "noisy"),
     "Jump runs": ({"jump_factor": 0.0}, "stepped"),

@@ -2,7 +2,7 @@
 
 All elements share one kernel, so a prediction of any of them is one weighted sum of the runs. That
 finds the few elements that can govern. Only those are predicted in the sampling, and each of them
-also by an envelope, and perhaps a kernel, of its own.
+also by an envelope, and perhaps a kernel, of its own. In a hard analysis the network joins them.
 """
 
 from collections.abc import Callable, Mapping, Sequence

@@ -22,7 +22,7 @@ class LoopSettings:
     learn_elements: bool = True
     # `mggp` also fits envelopes of load effects, to g as one number and to an array's elements.
     fit_envelopes: bool = True
-    # It draws networks from their posterior, if a model that gives one number proves hard.
+    # It draws networks from their posterior, if the analysis proves hard.
     sample_network: bool = True
     # Its kriging divides out a dynamic amplification, where the runs show one.
     seek_resonance: bool = True

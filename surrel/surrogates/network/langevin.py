@@ -22,8 +22,8 @@ _SIZE_MEMORY = 200  # steps
 # These bounds are in standard deviations, and keep a chain that strays from overflowing.
 _FARTHEST, _FASTEST, _HUGE = np.float32(4.0), np.float32(3.0), np.float32(1e8)
 _FIRST_SPREAD = 0.5
-_COOLING = 0.9
-_FIRST_NOISE = 0.12  # a new chain's least noise, which falls to the prior's over half of its steps
+# A new chain's least noise falls from this to the prior's, over this share of its steps.
+_FIRST_NOISE, _COOLING = 0.12, 0.9
 _GOLDEN, _MIX_1, _MIX_2 = np.uint32(0x9E3779B9), np.uint32(0x7FEB352D), np.uint32(0x846CA68B)
 
 
