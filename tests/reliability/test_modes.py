@@ -24,7 +24,8 @@ from surrel.reliability.active_learning.planner import Leads, Planner, Purpose
 from surrel.reliability.core.loop_settings import LoopSettings
 from surrel.reliability.core.options import checked_options
 from surrel.reliability.core.problem import definition_of
-from surrel.reliability.surrogate_pf.error_model import ErrorModel, boundary_bound
+from surrel.reliability.core.task import StepResult
+from surrel.reliability.surrogate_pf.error_model import ErrorModel, boundary_bound, stretched
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.failed_runs import FailedRuns
 from surrel.reliability.surrogate_pf.jumps import Jumps
@@ -575,6 +576,13 @@ def test_the_errors_of_a_posterior_mean_raise_pf_from_the_start():
         errors.record(estimate, error, on_surface=True, by_disagreement=False)
     rise = np.log(norm.sf(3 / np.hypot(1, 0.06)) / norm.sf(3))
     assert np.log(errors.correction(estimate, 0.0)) == pytest.approx(rise, rel=0.3)
+
+
+@pytest.mark.parametrize(("half", "wanted"), [(0.009, 0.01), (0.046, 0.05), (0.05, 0.05)])
+def test_a_converged_interval_takes_the_room_left_within_the_tolerance(half, wanted):
+    step = stretched(StepResult(0.25, 0.25 * (1 - half), 0.25 * (1 + half)), 0.0500001)
+    assert step.within(0.0500001)
+    assert (step.low, step.high) == pytest.approx(0.25 * (1 + np.r_[-wanted, wanted]), rel=1e-4)
 
 
 def test_the_interval_doubts_the_rise_that_the_residuals_do_not_prove():

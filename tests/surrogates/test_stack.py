@@ -110,4 +110,4 @@ def test_surrogates_that_differ_leave_the_stack_unsure_if_modes_can_hide(hides_m
     mean, *members = fitted.fields(x)
     assert mean == pytest.approx(x[:, 0])
     spread = np.sqrt(fitted.member_weights @ (members - mean) ** 2)
-    assert np.all((spread > 0.3) == hides_modes)
+    assert np.all((spread > 0.2) == hides_modes)

@@ -33,6 +33,7 @@ from surrel.reliability.surrogate_pf.error_model import (
     interval,
     residual_level,
     sampling_cov,
+    stretched,
     unchecked,
     widened,
 )
@@ -267,7 +268,9 @@ class Loop:
         stop = Stop.BUDGET if spent else Stop.STALLED if hopeless else None
         if done and self._suffices(step):
             stop = Stop.CONVERGED
-            if not step.within(task.tolerance):  # a verdict rests on few runs, which err low
+            if step.within(task.tolerance):
+                step = stretched(step, task.tolerance)
+            else:  # a verdict rests on few runs, which err low
                 step = review.step_result(probability, VERDICT_MARGIN * review.half_width)
             if not self._has_looked(review):
                 hidden = review.leads.exploration_point().hidden

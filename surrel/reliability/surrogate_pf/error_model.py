@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.special import chdtri, ndtr, ndtri
 
 from surrel._util.arrays import Bools, Floats
 from surrel.reliability.core.loop_settings import LoopSettings
-from surrel.reliability.core.task import Z_95
+from surrel.reliability.core.task import Z_95, StepResult
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.training_runs import smooth_part
 from surrel.sampling.probability import Probability
@@ -243,6 +244,14 @@ def widened(half_width: float, tolerance: float) -> float:
     """The loop stops when its estimate of the error dips, so a deep dip is partly luck."""
     unlucky = min(_LUCK * half_width, _LUCK_SHARE * tolerance)
     return max(half_width, unlucky, LEAST_UNCERTAINTY * tolerance)
+
+
+def stretched(step: StepResult, tolerance: float) -> StepResult:
+    """A converged interval, with the room that `widened` left for sampling and for failed runs."""
+    room = 1.999 * tolerance * step.pf / (step.high - step.low)
+    factor = float(np.clip(room, 1.0, 1.0 / _LUCK_SHARE))
+    low, high = (step.pf + factor * (end - step.pf) for end in (step.low, step.high))
+    return replace(step, low=max(low, 0.0), high=min(high, 1.0))
 
 
 def unchecked(half_width: float, runs: int, checks: int) -> float:
