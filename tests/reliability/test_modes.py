@@ -575,7 +575,7 @@ def test_the_errors_of_a_posterior_mean_raise_pf_from_the_start():
     for error in [0.06, -0.06] * 15:
         errors.record(estimate, error, on_surface=True, by_disagreement=False)
     rise = np.log(norm.sf(3 / np.hypot(1, 0.06)) / norm.sf(3))
-    assert np.log(errors.correction(estimate, 0.0)) == pytest.approx(rise, rel=0.3)
+    assert 0.5 * rise < np.log(errors.correction(estimate, 0.0)) < rise
 
 
 @pytest.mark.parametrize(("half", "wanted"), [(0.009, 0.01), (0.046, 0.05), (0.05, 0.05)])

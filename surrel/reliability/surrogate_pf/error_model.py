@@ -57,7 +57,7 @@ _HALF_NOISE, _BOUNDARY_RISE, _LARGEST_CORRECTION = 30, 1.5, 0.15
 # Errors that outlast this many runs are half noise, even if the fit passes through every run.
 _NOISE_PER_RESIDUAL, _HALF_ROUGH = 5.0, 110
 # A posterior mean is smoother than the model, so at least this share of its errors is noise.
-_NOISE_OF_MEAN = 0.6
+_NOISE_OF_MEAN = 0.45
 # The rise for convexity is uncertain by this multiple of the cube of the errors' effect.
 _CONVEXITY = 0.35
 # Learning has stalled if the later half of the errors keeps this share of the earlier half's size.
@@ -156,7 +156,10 @@ class ErrorModel:
             return 1.0
         boundary = _log_ratios(estimate)[_smooth_members(estimate) :]
         rise = _BOUNDARY_RISE * max(float(boundary.mean()), 0.0) if len(boundary) else 0.0
-        rise += _rise(estimate, self._noise_variance(estimate, residual))
+        variance = self._noise_variance(estimate, residual)
+        if variance and self.is_of_posterior_mean:
+            variance = max(variance, _NOISE_OF_MEAN * self._recent_level(estimate.sensitivity) ** 2)
+        rise += _rise(estimate, variance)
         return math.exp(min(rise, _LARGEST_CORRECTION))
 
     def _noise_variance(self, estimate: SurrogateEstimate, residual: float) -> float:
@@ -166,7 +169,6 @@ class ErrorModel:
         return max(
             min(level, _NOISE_PER_RESIDUAL * residual) ** 2 / (1.0 + _HALF_NOISE / count),
             level**2 / (1.0 + (_HALF_ROUGH / count) ** 3),
-            level**2 * _NOISE_OF_MEAN * self.is_of_posterior_mean,
         )
 
     def has_stalled(self, for_long: bool) -> bool:
