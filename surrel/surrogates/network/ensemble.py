@@ -105,13 +105,12 @@ class FittedNumber:
     draws: Draws
     column: int
     inputs: Ints | slice
-    variance_share: float = 1.0  # how much of the chains' variance counts
 
     symbolic = None
 
     @property
     def member_weights(self) -> Floats:
-        return np.full(chains := len(self.draws.targets), self.variance_share / chains)
+        return np.full(chains := len(self.draws.targets), 1.0 / chains)
 
     def _values(self, x: Floats) -> Floats:
         values = np.empty((len(self.draws.targets), len(x)))

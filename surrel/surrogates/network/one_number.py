@@ -11,8 +11,6 @@ from surrel.variables.inputs import Inputs
 
 _KNEES, _MODES, _CHAINS = 8, 14, 16
 _WEIGHT_POWER, _EXTREME_SHARE = 0.35, 0.03
-# The misses of new runs hold part of the chains' spread already.
-_VARIANCE_SHARE = 0.5
 
 
 class Network:
@@ -26,7 +24,7 @@ class Network:
         table = observations.y[:, None], observations.weight[:, None] ** _WEIGHT_POWER
         target = self._target(observations)
         self.draws = self._ensemble.fit(observations, self._shape, lambda _: table, target)
-        return FittedNumber(self.draws, 0, slice(None), _VARIANCE_SHARE)
+        return FittedNumber(self.draws, 0, slice(None))
 
     def _target(self, observations: Observations) -> Target:
         """The modes are load effects. A response is one if it is highest near the limit state."""
