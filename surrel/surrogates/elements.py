@@ -21,7 +21,7 @@ from surrel.surrogates.kriging.plateaus import Plateaus
 from surrel.surrogates.kriging.trend_process import FOLDS, JACKKNIFE_WEIGHTS
 from surrel.surrogates.kriging.tuning import Tuner
 from surrel.surrogates.network.by_element import NetworkShare
-from surrel.surrogates.network.responses import Block, Outputs
+from surrel.surrogates.network.responses import Block, Outputs, nearly_governs
 from surrel.surrogates.protocol import Observations, OfElements
 from surrel.surrogates.scaling import Standardiser
 from surrel.variables.inputs import Inputs
@@ -174,7 +174,7 @@ def _continued(z: Floats, y: Floats) -> tuple[Floats, Plateaus | None]:
 
 def _governing_shares(demands: Floats) -> Floats:
     """Each run is shared equally among the elements that govern it, or nearly."""
-    near = demands >= demands.max(axis=1, keepdims=True) - _NEARLY * demands.std(axis=0)
+    near = nearly_governs(demands, within=_NEARLY)
     return np.asarray(near / np.maximum(near.sum(axis=1, keepdims=True), 1))
 
 

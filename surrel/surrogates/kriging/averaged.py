@@ -7,6 +7,7 @@ import numpy as np
 
 from surrel._util.arrays import Floats, Ints
 from surrel.surrogates.kriging.tuning import Tuning
+from surrel.surrogates.protocol import OfElements
 
 # Shares go by this power of the errors. A rival with less than the least share is left out.
 _SHARPNESS, _LEAST_SHARE = 3.0, 0.2
@@ -27,15 +28,12 @@ class Retries:
         self._lost_at[rival] = runs
 
 
-class Kriged(Protocol):
+class Kriged(OfElements, Protocol):
     @property
     def tuning(self) -> Tuning: ...
 
     def left_out_errors(self) -> Floats:
         """(runs, k)"""
-
-    def predict(self, x: Floats, members: bool) -> Floats:
-        """(1, points, k), or with the `members` after the mean."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,10 +77,14 @@ def averaged(
     return _Averaged(first, rival, columns, shares, errors) if shares.any() else first
 
 
-def share_by_errors(own: Floats, other: Floats, weight: Floats, optimism: float) -> float:
+def error_cap(sizes: Floats, weight: Floats) -> float:
     """One far run beside a pole can be missed by any amount, so the largest errors are capped."""
+    return float(np.quantile(sizes, _UNCAPPED, weights=weight, method="inverted_cdf"))
+
+
+def share_by_errors(own: Floats, other: Floats, weight: Floats, optimism: float) -> float:
     both = np.abs([own, other])
-    most = np.quantile(both.max(axis=0), _UNCAPPED, weights=weight, method="inverted_cdf")
+    most = error_cap(both.max(axis=0), weight)
     own_sum, other_sum = np.minimum(both, min(most, 1e100)) @ weight
     share = 1.0 / (1.0 + min(optimism * (own_sum / (other_sum + 1e-50)), 1e9) ** _SHARPNESS)
     return float(share) if share > _LEAST_SHARE else 0.0

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from surrel._util.arrays import Floats, Ints
+from surrel.surrogates.kriging.averaged import error_cap
 from surrel.surrogates.kriging.trend_process import DRAW_SCALE, FOLDS
 from surrel.surrogates.network.ensemble import Draws, consensus
 from surrel.surrogates.network.responses import Outputs, nearly_governs
@@ -17,7 +18,6 @@ _FAR_FROM_GOVERNING = 0.02
 _MEMORY = 0.95
 # The first share counts as so many runs. A share below the least is dropped.
 _FIRST_SHARE, _FIRST_RUNS, _LEAST_SHARE = 0.5, 2.0, 0.15
-_UNCAPPED = 0.9  # the share of the weight whose differences count in full
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,12 +91,11 @@ class NetworkShare:
         self._record, self._runs = np.hstack([self._record, new]), self._runs + len(x)
 
     def _share(self) -> float:
-        """The weighted median has the least absolute errors. A far run can be missed by any."""
+        """The weighted median has the least absolute errors."""
         exact, apart, weight = self._record
         if not weight.any():
             return _FIRST_SHARE
-        most = np.quantile(apart, _UNCAPPED, weights=weight, method="inverted_cdf")
-        weight = weight * np.minimum(apart / most, 1.0)
+        weight = weight * np.minimum(apart / error_cap(apart, weight), 1.0)
         best = np.quantile(np.clip(exact, 0.0, 1.0), 0.5, weights=weight, method="inverted_cdf")
         share = float(np.average([best, _FIRST_SHARE], weights=[self._runs, _FIRST_RUNS]))
         return share if share > _LEAST_SHARE else 0.0

@@ -100,11 +100,10 @@ def consensus(values: Floats, members: bool) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class FittedNumber:
-    """A column that every chain has learnt, from these `inputs` of the points."""
+    """A column that every chain has learnt."""
 
     draws: Draws
     column: int
-    inputs: Ints | slice
 
     symbolic = None
 
@@ -114,9 +113,7 @@ class FittedNumber:
 
     def _values(self, x: Floats) -> Floats:
         values = np.empty((len(self.draws.targets), len(x)))
-        for row, outputs, target in zip(
-            values, self.draws(x[:, self.inputs]), self.draws.targets, strict=True
-        ):
+        for row, outputs, target in zip(values, self.draws(x), self.draws.targets, strict=True):
             row[:] = target.physical(outputs, np.flatnonzero(target.columns == self.column))
         return values
 

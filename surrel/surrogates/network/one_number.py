@@ -24,7 +24,7 @@ class Network:
         table = observations.y[:, None], observations.weight[:, None] ** _WEIGHT_POWER
         target = self._target(observations)
         self.draws = self._ensemble.fit(observations, self._shape, lambda _: table, target)
-        return FittedNumber(self.draws, 0, slice(None))
+        return FittedNumber(self.draws, 0)
 
     def _target(self, observations: Observations) -> Target:
         """The modes are load effects. A response is one if it is highest near the limit state."""

@@ -38,9 +38,11 @@ class Block(NamedTuple):
     demands: Floats  # like y; the highest governs
 
 
-def nearly_governs(demands: Floats, positions: Ints | slice) -> Bools:
+def nearly_governs(
+    demands: Floats, positions: Ints | slice = slice(None), within: float = _NEARLY
+) -> Bools:
     own = demands[:, positions]
-    return np.asarray(own >= demands.max(axis=1, keepdims=True) - _NEARLY * own.std(axis=0))
+    return np.asarray(own >= demands.max(axis=1, keepdims=True) - within * own.std(axis=0))
 
 
 class ResponseNetwork:
@@ -87,7 +89,7 @@ class ResponseNetwork:
         blocks = [*by_key.values()]
         firsts = np.cumsum([0, *(block.y.shape[1] for block in blocks)])
         self.first_of = dict(zip(by_key, firsts.tolist(), strict=False))
-        near = [nearly_governs(block.demands, slice(None)) for block in blocks]
+        near = [nearly_governs(block.demands) for block in blocks]
 
         def table(columns: Ints) -> tuple[Floats, Floats]:
             y, weight = np.empty((2, len(observations.x), len(columns)))
@@ -116,7 +118,7 @@ class Outputs(NamedTuple):
         draws, key = self.network.draws, (self.response, self.response)
         assert draws
         self.network.influences[key] = observations.influence
-        return FittedNumber(draws, self.network.first_of[key], self.inputs)
+        return FittedNumber(draws, self.network.first_of[key])
 
 
 def _leading(blocks: Sequence[Block], near: Sequence[Bools]) -> Ints:
