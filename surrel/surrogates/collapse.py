@@ -112,9 +112,12 @@ class WithCollapse:
         return np.minimum(*self.margins(x))
 
     def fields(self, x: Floats) -> Floats:
+        """The responses' members count by the chance of standing, since a collapse has none."""
         smooth = self.smooth.fields(x)
         mean, moved = np.split(self.boundaries(x, _MEMBERS), [1])
-        return np.vstack([np.minimum(smooth, mean), np.minimum(smooth[0], moved)])
+        lesser = np.minimum(smooth, mean)
+        lesser[1:] = lesser[0] + np.mean(moved > 0.0, axis=0) * (lesser[1:] - lesser[0])
+        return np.vstack([lesser, np.minimum(smooth[0], moved)])
 
     def boundaries(self, x: Floats, draws: int = _DRAWS) -> Floats:
         """The margin against collapse, and then so many draws of it."""
