@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr, softmax
 
-from surrel._util.arrays import Bools, Floats
+from surrel._util.arrays import Bools, Field, Floats
 from surrel.sampling.importance import resample
+from surrel.surrogates.network.ensemble import consensus
 from surrel.surrogates.protocol import Fitted, Symbolic, Unrivalled
 from surrel.surrogates.scaling import Standardiser
 
@@ -36,6 +37,8 @@ _RELEVANT_RATE, _ANY_RATE = 0.8, 0.3
 _TEMPER = 0.5
 # The boundary is sharp to about the inverse of this, in standard deviations.
 _SHARPNESS = 100.0
+# The network's chains lie further apart than they err, where the classifier's draws lie closer.
+_NETWORK_SHARE, _NETWORK_SPREAD = 0.9, 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +86,29 @@ def _posterior(design: Floats, safe: Floats) -> _Posterior:
 
 
 @dataclass(frozen=True, eq=False)
+class NetworkMargin:
+    """The network's margin against collapse, which the responses' steepening has shaped too."""
+
+    chains: Field  # a row for each
+    units: Floats  # these put each on the scale of g
+    share: float
+
+    @classmethod
+    def of(cls, chains: Field, x: Floats, g: Floats, by_chance: float) -> "NetworkMargin":
+        """The network cannot tell that a solver fails `by_chance`, so it then yields its share."""
+        units = [[_size(g) / _size(margin)] for margin in chains(x)]
+        return cls(chains, np.array(units), _NETWORK_SHARE * (1.0 - by_chance))
+
+    def blended(self, x: Floats, rows: Floats) -> Floats:
+        """With the classifier's consensus and draws. The variances add by their shares."""
+        drawn = consensus(self.units * self.chains(x), members=len(rows) > 1)
+        turns = 1 + np.arange(len(rows) - 1) % len(self.units)
+        mean = rows[0] + self.share * (drawn[0] - rows[0])
+        own, other = _NETWORK_SPREAD * (drawn[turns] - drawn[0]), rows[1:] - rows[0]
+        return np.vstack([mean, mean + self.share**0.5 * own + (1.0 - self.share) ** 0.5 * other])
+
+
+@dataclass(frozen=True, eq=False)
 class WithCollapse:
     """g as the lesser of the responses' margin and the margin against collapse."""
 
@@ -92,6 +118,7 @@ class WithCollapse:
     weights: Floats  # (features, 1 + draws), on the scale of g
     reach: float  # the most that a member moves the boundary, in g
     distil: Callable[[Callable[[Floats], Floats]], Symbolic | None]
+    network: NetworkMargin | None = None
 
     @cached_property
     def member_weights(self) -> Floats:
@@ -106,7 +133,11 @@ class WithCollapse:
     def margins(self, x: Floats) -> tuple[Floats, Floats]:
         """That of the responses, and that against collapse."""
         g, responses = self.evaluate(x)
-        return g, self.features(x, responses) @ self.weights[:, 0]
+        return g, self._boundaries(x, responses, 0)[0]
+
+    def _boundaries(self, x: Floats, responses: Floats, draws: int) -> Floats:
+        rows = (self.features(x, responses) @ self.weights[:, : 1 + draws]).T
+        return self.network.blended(x, rows) if self.network else rows
 
     def mean_prediction(self, x: Floats) -> Floats:
         return np.minimum(*self.margins(x))
@@ -121,7 +152,7 @@ class WithCollapse:
 
     def boundaries(self, x: Floats, draws: int = _DRAWS) -> Floats:
         """The margin against collapse, and then so many draws of it."""
-        rows = (self.features(x, self.evaluate(x)[1]) @ self.weights[:, : 1 + draws]).T
+        rows = self._boundaries(x, self.evaluate(x)[1], draws)
         # A region of collapse that no run has come near is left to the exploration runs.
         return np.clip(rows, rows[0] - self.reach, rows[0] + self.reach)
 
@@ -148,8 +179,8 @@ class CollapseClassifier:
 
     def fit(
         self, x: Floats, collapsed: Bools, g: Floats, responses: Floats, slopes: Floats
-    ) -> tuple[_Features, Floats]:
-        """The features and weights of `WithCollapse`.
+    ) -> tuple[_Features, Floats, float]:
+        """The features and weights of `WithCollapse`, and the credence that runs fail by chance.
 
         g and `responses` are predictions at x, and `slopes` is how much each input moves g.
         """
@@ -177,7 +208,7 @@ class CollapseClassifier:
         for k in np.concatenate([*pairs]):
             step = fits[k].root @ rng.standard_normal(design.shape[1])
             columns += [units[k] * (fits[k].mean + sign * step) for sign in (1.0, -1.0)]
-        return features, np.array(columns).T
+        return features, np.array(columns).T, float(shares[0])
 
 
 def _size(values: Floats) -> float:

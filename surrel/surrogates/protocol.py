@@ -1,7 +1,7 @@
 """What the learning loop needs from a surrogate."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -44,12 +44,21 @@ class Observations:
     probes: Floats = field(default_factory=lambda: np.empty((0, 0)))  # points of the limit state
     operands: Mapping[str, Any] = field(default_factory=dict)  # the arrays, by name
     influence: float = 1.0  # this learner's weight in a stack
-    may_collapse: bool = False  # some other run did
+    collapses: Sequence[Floats] = ()  # the points of the runs that have no value
     is_hard: bool = False  # dozens of runs have left Pf far from settled
     more_to_come: bool = False  # the learner will probably be fitted again
     meanwhile: Callable[[], object] = lambda: (
         None
     )  # to do while compiled code runs on other threads
+
+    @property
+    def may_collapse(self) -> bool:
+        return len(self.collapses) > 0
+
+    def of_columns(self, columns: Ints) -> "Observations":
+        x, collapses = self.x[:, columns], [point[columns] for point in self.collapses]
+        probes = self.probes[:, columns] if len(self.probes) else x[:0]
+        return replace(self, x=x, box=self.box[:, columns], probes=probes, collapses=collapses)
 
     def with_probes(self, predict: Field) -> "Observations":
         """The runs and the probes, with a surrogate's predictions as the probes' values."""

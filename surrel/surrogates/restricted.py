@@ -4,7 +4,7 @@ On the limit state, a load effect equals the strength that the formula sets agai
 that is shown that strength learns this equality, which predicts the next run and nothing else.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from surrel._util.arrays import Floats, Ints
 from surrel.surrogates.protocol import Fitted, Learner, Observations, Symbolic
@@ -56,10 +56,7 @@ class Restricted:
     columns: Ints
 
     def fit(self, observations: Observations) -> OnColumns:
-        x, box, probes = observations.x, observations.box, observations.probes
-        probes = probes[:, self.columns] if len(probes) else x[:0, self.columns]
-        own = replace(observations, x=x[:, self.columns], box=box[:, self.columns], probes=probes)
-        return OnColumns(self.learner.fit(own), self.columns)
+        return OnColumns(self.learner.fit(observations.of_columns(self.columns)), self.columns)
 
 
 def unrestricted(fitted: Fitted) -> tuple[Fitted, Ints | slice]:

@@ -11,6 +11,8 @@ from surrel.surrogates.collapse import WithCollapse
 # These shares of Pf lie deeper than a deep point, and of the limit state nearer to collapse than a
 # collapse point. So little can be wrong if the runs there come out as predicted.
 _DEEPER, _NEARER_COLLAPSE, _DEEP_CANDIDATES = 0.04, 0.02, 400
+# With a smaller share left to the responses, the boundary is known to cut the limit state.
+_UNCUT = 0.85
 # A test on the way to a collapse stops short by this share of how far it lies beyond beta.
 _SHORT_PER_BETA, _ALONG_RAY = 0.25, np.linspace(0.3, 1.0, 50)
 
@@ -30,11 +32,11 @@ def collapse_point(
     A few collapses show on which side their boundary lies, but not whether it cuts the limit state.
     Right on the limit state, a limit point that lies close behind it would fail the test for ever.
     """
-    if not isinstance(estimate.fitted, WithCollapse):
+    if not isinstance(estimate.fitted, WithCollapse) or estimate.smooth_share < _UNCUT:
         return None
     u = surface_sample(estimate, runs, False, rng)
     smooth, boundary = estimate.margins_with_collapse(u)
-    wanted = runs.failed().allowed(u) & (smooth <= boundary)
+    wanted = runs.failed().allowed(u) & (np.maximum(smooth, 0.0) < boundary)
     if not wanted.any():
         return None
     point = u[wanted][np.argsort(boundary[wanted])[int(_NEARER_COLLAPSE * wanted.sum())]][None]

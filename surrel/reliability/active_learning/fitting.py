@@ -12,7 +12,7 @@ from surrel.reliability.core.task import Task
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate, typical_radius
 from surrel.reliability.surrogate_pf.training_runs import Runs
 from surrel.sampling.gradients import gradients_at
-from surrel.surrogates.collapse import CollapseClassifier, WithCollapse
+from surrel.surrogates.collapse import CollapseClassifier, NetworkMargin, WithCollapse
 from surrel.surrogates.protocol import Fitted, Observations, Symbolic
 from surrel.surrogates.responses import Combined
 from surrel.surrogates.scaling import Standardiser
@@ -39,7 +39,7 @@ class Fitter:
         weights = self._nearness(runs) / (1.0 + np.maximum(beyond, 0.0) ** 2)
         if last:
             weights[:, contradictions(last, runs)[runs.has_value]] **= 0.5
-        common = runs.observations(runs.responses[0], weights[0], pf)
+        common = runs.observations(runs.responses[0], weights.max(axis=0), pf)
         probes = last.surface_points if last else runs.x[:0]
         common = replace(
             common, probes=probes, operands=runs.operands(), is_hard=is_hard, more_to_come=True
@@ -72,10 +72,18 @@ class Fitter:
         scale = replace(scale, spread=np.where(taken, scale.spread, np.inf))
         self._classifier = self._classifier or CollapseClassifier(scale, self._rng)
         x = inputs.to_physical(runs.u)
-        features, weights = self._classifier.fit(x, ~runs.has_value, *evaluate(x), slopes * taken)
+        g, responses = evaluate(x)
+        features, weights, by_chance = self._classifier.fit(
+            x, ~runs.has_value, g, responses, slopes * taken
+        )
+        chains = self.learners.margins_against_collapse(
+            lambda at: runs.balanced.g(at, runs.responses) if self._system else runs.responses[0],
+            common,
+        )
+        network = NetworkMargin.of(chains, x, g, by_chance) if chains else None
         # Later runs lie on the limit state, where yielding can make g far steeper than before it.
         reach = _REACH * np.median(lengths[: design_size(self._task)])
-        return WithCollapse(smooth, evaluate, features, weights, reach, distil)
+        return WithCollapse(smooth, evaluate, features, weights, reach, distil, network)
 
     def _nearness(self, runs: Runs) -> Floats:
         """For each response, how near each run is to the limit of a mode that depends on it."""

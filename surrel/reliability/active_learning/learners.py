@@ -1,12 +1,13 @@
 """Which surrogates each response gets, and which inputs they take."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 
 import numpy as np
 
-from surrel._util.arrays import Floats, Ints
+from surrel._util.arrays import Field, Floats, Ints
 from surrel.formula.tokens import canonical_name
 from surrel.models.system import System
 from surrel.reliability.core.task import Task
@@ -41,12 +42,35 @@ class Learners:
         self._is_one_number = len(self._responses) == 1 and not task.has_arrays
         self._taken = np.flatnonzero([name not in task.outside_model for name in task.inputs.names])
         self._network: Network | ResponseNetwork | None = None
+        self._of_collapse: Network | None = None
         self._learners = list(map(self._learner, self._responses))
 
     @property
     def have_network(self) -> bool:
         """Whether one has joined."""
         return bool(self._network and self._network.draws)
+
+    def margins_against_collapse(
+        self, g: Callable[[Floats], Floats], runs: Observations
+    ) -> Field | None:
+        """A row for each chain of a network of one number, once the analysis has proved hard.
+
+        Such a network places the boundary better than one that has many outputs to follow. Unless
+        the stack has one, it learns `g` with the variables that no response takes at their medians.
+        """
+        network, columns = self._network, np.unique(np.r_[*map(self._columns, self._responses)])
+        if not (isinstance(network, Network) and network.draws):
+            if not (self._of_collapse or (network and runs.is_hard)):
+                return None
+            inputs, threads = self._task.inputs, self._task.threads
+            network = self._of_collapse = self._of_collapse or Network(
+                inputs.of_columns(columns), self._rng.spawn(1)[0], threads, is_g=True
+            )
+            y = g(_among_medians(runs.x[:, columns], Standardiser.of(inputs).centre, columns))
+            network.fit(replace(runs.of_columns(columns), y=y))
+        draws = network.draws
+        assert draws
+        return lambda x: draws(x[:, columns])[:, -1].astype(float)
 
     def of_formula(self) -> Learner:
         """A new one of all the inputs."""
@@ -119,12 +143,11 @@ class Learners:
         return self._network
 
 
+def _among_medians(x: Floats, medians: Floats, columns: Ints) -> Floats:
+    whole = np.tile(medians, (len(x), 1))
+    whole[:, columns] = x
+    return whole
+
+
 def _of_columns(hand: HandFormula, medians: Floats, columns: Ints) -> HandFormula:
-    """With the other inputs at their medians."""
-
-    def at(x: Floats, factors: Floats) -> Floats:
-        whole = np.tile(medians, (len(x), 1))
-        whole[:, columns] = x
-        return hand.at(whole, factors)
-
-    return hand._replace(at=at)
+    return hand._replace(at=lambda x, by: hand.at(_among_medians(x, medians, columns), by))

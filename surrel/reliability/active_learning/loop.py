@@ -162,7 +162,7 @@ class Loop:
         return SurrogateEstimate(fitted, task.inputs, self._seed, known_failures=known)
 
     def _is_hard(self) -> bool:
-        if (count := len(self._runs)) < _HARD_RUNS or not self._half_widths:
+        if (count := len(self._runs.u)) < _HARD_RUNS or not self._half_widths:
             return False
         factor = max(_HARD_FACTOR * _HARD_RUNS / count, 1.0)
         return self._half_widths[-1] > factor * self._task.tolerance

@@ -27,7 +27,7 @@ _SAMPLE_SIZE = 8192
 _MOST_AXES = 20
 _STRIDES, _BISECTIONS = np.array([0.0, 0.15, 0.4, 0.9, 2.0]), 3
 _ALONG_NORMAL = np.r_[0.0, np.geomspace(1e-3, 2.0, 15)]
-_DEPTH_POINTS, _SURFACE_POINTS, _STRIP_POINTS = 200, 256, 64
+_DEPTH_POINTS, _SURFACE_POINTS, _STRIP_POINTS, _SHARE_POINTS = 200, 256, 64, 128
 # Each half of the strip about the limit state holds at most this share of Pf. A slope in it that
 # is this many times the median crosses a jump.
 _STRIP, _STEEPEST = 0.4, 4.0
@@ -308,9 +308,14 @@ class SurrogateEstimate:
 
     @cached_property
     def smooth_share(self) -> float:
-        """The share of the limit state that is not the boundary of collapse."""
-        points = self.inputs.to_standard(self.surface_points)
-        return 1.0 - float(self.collapse_governs(points).mean()) if len(points) else 1.0
+        """The share of the limit state that is not the boundary of collapse.
+
+        Beside the limit state, the flatter margin would seem to govern, so the points move onto it.
+        """
+        if not (isinstance(self.fitted, WithCollapse) and len(self.surface_points)):
+            return 1.0
+        points, _ = self.onto_surface(self.inputs.to_standard(self.surface_points[:_SHARE_POINTS]))
+        return 1.0 - float(self.collapse_governs(points).mean())
 
     def precise(self, cov: float, threads: int) -> Probability:
         if self.search.mixture is None:

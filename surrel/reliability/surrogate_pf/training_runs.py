@@ -201,7 +201,7 @@ class Runs:
         reach = np.clip(_REACH_BEYOND_BETA - ndtri(pf), _LEAST_REACH, _MOST_REACH)
         hull = np.vstack([self.x, self._task.inputs.box(float(reach))])
         box = np.array([hull.min(axis=0), hull.max(axis=0)])
-        return Observations(self.x, y, weight, box, may_collapse=bool(self._collapsed.any()))
+        return Observations(self.x, y, weight, box, collapses=[*self._x[self._collapsed]])
 
 
 def smooth_part(fitted: Fitted) -> Fitted:

@@ -1,7 +1,7 @@
 """Draws from independent chains, which are renewed in turn as the runs come in."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
@@ -11,9 +11,9 @@ from surrel._util.arrays import Floats, Ints, Singles
 from surrel._util.threads import Ahead
 from surrel.surrogates.kriging.scales import InputScale
 from surrel.surrogates.network.langevin import Chain, Rows
-from surrel.surrogates.network.layers import LANES, Shape, kernel
 from surrel.surrogates.network.outputs import predict
 from surrel.surrogates.network.prior import Beliefs, Prior
+from surrel.surrogates.network.shape import LANES, Shape, kernel
 from surrel.surrogates.protocol import Observations
 from surrel.variables.inputs import Inputs
 
@@ -66,12 +66,23 @@ class Draws:
     logs: InputScale
     networks: Singles
     targets: list[Target]
+    _last: list[tuple[Floats, Singles]] = field(default_factory=list)
 
     def __call__(self, x: Floats) -> Singles:
-        """(chains, outputs, points), each on its target's scale."""
+        """(chains, outputs + 1, points), each on its target's scale.
+
+        Each response and the boundary of collapse ask for the same points in turn.
+        """
+        for known, values in self._last[:]:
+            if np.array_equal(known, x):
+                return values
+        self._last[:] = [(x.copy(), values := self._values(x))]
+        return values
+
+    def _values(self, x: Floats) -> Singles:
         shape, size = self.shape, LANES if len(x) < _BLOCK else _BLOCK
         blocks = _blocks(self.logs, x, size)
-        values = np.empty((len(self.networks), shape.outputs, len(blocks) * size), np.float32)
+        values = np.empty((len(self.networks), shape.outputs + 1, len(blocks) * size), np.float32)
         predict(shape, self.networks, blocks, shape.workspace(size), values)
         return values[..., : len(x)]
 
@@ -138,16 +149,21 @@ class Ensemble:
         self._members: list[_Member] = []
         self._coming: Ahead[np.random.Generator, _Member] | None = None
         self._seen = self._renewed_at = 0
+        self._shape: Shape | None = None
 
     def fit(self, observations: Observations, shape: Shape, table: Table, target: Target) -> Draws:
         """New chains take this `target`."""
-        x, count = observations.x, len(observations.x)
+        x = np.vstack([observations.x, *observations.collapses])
+        count = len(x)
+        if shape != self._shape:  # it gains its limits at the first collapse
+            self._shape, self._members = shape, []
         # Several new runs at once need about the steps that they would have had one by one.
         effort, self._seen = min(max(count - (self._seen or count), 1), _MOST_EFFORT), count
         inputs = _blocks(self._logs, x, count + -count % LANES)[0]
         centre = self._logs(x).mean(axis=0)
         prior = Prior.of(shape, self._beliefs, self._logs, centre, target.levels)
-        begun = partial(_begun, prior, target, _rows(shape, inputs, table, target))
+        rows = partial(_rows, shape, inputs, count, table)
+        begun = partial(_begun, prior, target, rows(target))
         if not self._members:
             # Compile on the calling thread, since Ctrl-C cannot interrupt any other.
             begun(np.random.default_rng(0), steps=1)
@@ -155,7 +171,7 @@ class Ensemble:
         if self._coming:
             self._members = (self._members + self._coming.outcomes())[-self._chains :]
             self._coming = None
-        jobs = [(chain, _rows(shape, inputs, table, own)) for chain, own in self._members]
+        jobs = [(chain, rows(own)) for chain, own in self._members]
         steps = effort * _FURTHER_STEPS
         networks = Ahead(lambda job: job[0].advance(job[1], steps), jobs, self._threads).outcomes()
         growth = _GROWTH if observations.influence else _IDLE_GROWTH
@@ -166,14 +182,16 @@ class Ensemble:
         return Draws(shape, self._logs, np.array(networks), [own for _, own in self._members])
 
 
-def _rows(shape: Shape, inputs: Singles, table: Table, target: Target) -> Rows:
+def _rows(shape: Shape, inputs: Singles, count: int, table: Table, target: Target) -> Rows:
+    """Of `count` runs. Those that the table lacks come last, and have collapsed."""
     y, weight = table(target.columns)
-    both = np.zeros((2, shape.outputs, inputs.shape[1]), np.float32)
+    both = np.zeros((2, shape.outputs + 1, inputs.shape[1]), np.float32)
+    both[0, -1, :count] = np.where(np.arange(count) < len(y), 1.0, -1.0)
     filled = both[:, : y.shape[1], : len(y)]
     scaled = (y - target.origins) / np.where(moves := target.units != 0.0, target.units, np.inf)
     np.clip(scaled.T, -_FARTHEST_OUTPUT, _FARTHEST_OUTPUT, filled[0])
     filled[1] = (moves * weight).T / np.quantile(weight.max(axis=1), _FULL_WEIGHT)
-    return Rows(inputs, *both)
+    return Rows(inputs, both[0], both[1, :-1])
 
 
 def _begun(

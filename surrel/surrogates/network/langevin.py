@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from surrel._util.arrays import Singles
 from surrel._util.kernel_types import ByReference
-from surrel.surrogates.network.layers import ONE, ZERO, Shape, exp, kernel, values_and_pulls
+from surrel.surrogates.network.activations import ONE, ZERO, exp
 from surrel.surrogates.network.outputs import backward, forward
 from surrel.surrogates.network.prior import Prior, layer_of, sections
+from surrel.surrogates.network.shape import Shape, kernel, values_and_pulls
 
 _STEP, _MOMENTUM_KEPT, _TEMPERATURE = np.float32(0.17), np.float32(0.999), 0.5
 _KICK = np.float32(np.sqrt(12.0 * _TEMPERATURE * (1.0 - _MOMENTUM_KEPT**2)) / 2**32)
@@ -24,6 +25,9 @@ _FARTHEST, _FASTEST, _HUGE = np.float32(4.0), np.float32(3.0), np.float32(1e8)
 _FIRST_SPREAD = 0.5
 # A new chain's least noise falls from this to the prior's, over this share of its steps.
 _FIRST_NOISE, _COOLING = 0.12, 0.9
+# The boundary of collapse is blurred by the least noise plus `_BLUR`, over `_SHARPNESS`. A run that
+# lies `_STRAY` such widths on its wrong side pulls half as hard, since a solver can fail by chance.
+_BLUR, _SHARPNESS, _STRAY = np.float32(0.02), np.float32(2.5), np.float32(10.0)
 _GOLDEN, _MIX_1, _MIX_2 = np.uint32(0x9E3779B9), np.uint32(0x7FEB352D), np.uint32(0x846CA68B)
 
 
@@ -31,8 +35,8 @@ class Rows(NamedTuple):
     """The runs, padded with some of no weight."""
 
     inputs: Singles
-    y: Singles  # (outputs, runs)
-    weight: Singles  # likewise
+    y: Singles  # (outputs + 1, runs); the last row is 1 if the structure stood, and -1 if not
+    weight: Singles  # (outputs, runs)
 
 
 @ByReference.register
@@ -106,6 +110,14 @@ def _through_scales(shape: Shape, state: _State) -> None:
 
 
 @kernel
+def _pull_margins(margins: Singles, stood: Singles, sharpness: np.float32, pulls: Singles) -> None:
+    """A collapse says only that the margin is negative, and any other run that it is positive."""
+    for i in range(len(pulls)):
+        miss = -stood[i] * margins[i] * sharpness
+        pulls[i] = -stood[i] * sharpness / ((ONE + exp(-miss)) * (ONE + max(miss, ZERO) / _STRAY))
+
+
+@kernel
 def _misfit_gradient(
     shape: Shape, state: _State, inputs: Singles, y: Singles, weight: Singles, floor: np.float32
 ) -> None:
@@ -126,6 +138,8 @@ def _misfit_gradient(
             by_noise += (ONE if say[i] > ZERO else ZERO) - slope * miss
         by_noises[1 + k] = by_noise * noise * precision
         by_noises[0] += by_noises[1 + k]
+    if shape.limits:
+        _pull_margins(values[-1], y[-1], _SHARPNESS / (floor + _BLUR), pulls[-1])
     backward(shape, state.network, inputs, state.work, state.gradient)
     _through_scales(shape, state)
 

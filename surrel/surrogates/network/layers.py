@@ -1,99 +1,36 @@
-"""The network's hidden layer and its linear units, with the gradient by their parameters.
+"""The network's hidden layers and its linear units, with the gradient by their parameters.
 
-A knee is a rounded max(h, 0) of an h that is linear in the inputs. Each other unit is linear in the
-inputs and in the knees. The points run along the rows of one matrix, so that every loop vectorises
-in the same way wherever the matrix lies.
+A knee bends a unit that is linear in the inputs. A peak or a limit bends one that is linear in the
+knees too. Each other unit is linear in all of these. The points run along the rows of one matrix,
+so that every loop vectorises in the same way wherever the matrix lies.
 """
 
-from pathlib import Path
-from typing import NamedTuple
-
-import numpy as np
-
 from surrel._util.arrays import Singles
-from surrel._util.kernels import Compiler
+from surrel.surrogates.network.activations import (
+    ONE,
+    ZERO,
+    bend,
+    exp,
+    fill_limits,
+    fill_peak,
+    pull_limits,
+    unbend,
+)
+from surrel.surrogates.network.shape import (
+    BENDS,
+    KNEE_WIDTH,
+    SPARE_ROWS,
+    Shape,
+    kernel,
+    values_and_pulls,
+)
 
-kernel = Compiler(*(Path(__file__).with_name(f"{n}.py") for n in ("layers", "outputs", "prior")))
-
-# The units that follow the knees
-SHARED, EXPONENT, FIRST_MODE = range(3)
-# The parameters that follow the weights. Then come the inputs' bends, and their centres.
-KNEE_WIDTH, CORNER_WIDTH, WARP, BENDS = range(4)
-LANES = 32  # the number of points is a multiple of this
-SPARE_ROWS = 6
-
-ZERO, HALF, ONE = np.float32(0.0), np.float32(0.5), np.float32(1.0)
-_LOWEST, _HIGHEST = np.float32(-30.0), np.float32(12.0)
-_LN_2, _PER_LN_2 = np.float32(np.log(2.0)), np.float32(1.0 / np.log(2.0))
-_EXP_SERIES = tuple(np.float32(1.0 / k) for k in (720, 120, 24, 6, 2, 1, 1))
-
-
-class Shape(NamedTuple):
-    """The products take four rows at a time, so `knees`, `units` and `width` are multiples of 4.
-
-    The workspace has a row for each unit, the spare rows, the outputs, the pulls on those, the
-    features, and the pulls on those. The features are 1, the inputs, zeros, and the knees.
-    """
-
-    inputs: int
-    knees: int
-    modes: int
-    outputs: int
-    units: int
-    width: int  # the number of features
-    parameters: int
-
-    @classmethod
-    def of(cls, inputs: int, knees: int, modes: int, by_element: bool) -> "Shape":
-        modes += (2 - modes) % 4
-        units = knees + FIRST_MODE + modes * (3 if by_element else 1)
-        width, outputs = 4 * (inputs // 4 + 1) + knees, modes if by_element else 1
-        return cls(inputs, knees, modes, outputs, units, width, units * width + BENDS + 2 * inputs)
-
-    def workspace(self, points: int) -> Singles:
-        rows = self.units + SPARE_ROWS + 2 * (self.outputs + self.width)
-        return np.zeros((rows, points), np.float32)
+_WEAKEST = SPARE_ROWS - 1
 
 
 @kernel
-def values_and_pulls(shape: Shape, work: Singles) -> tuple[Singles, Singles]:
-    first, count = shape.units + SPARE_ROWS, shape.outputs
-    return work[first : first + count], work[first + count : first + 2 * count]
-
-
-@kernel
-def exp(x: np.float32) -> np.float32:
-    x = min(max(x, _LOWEST), _HIGHEST)
-    k = np.floor(x * _PER_LN_2 + HALF)
-    r, total = x - k * _LN_2, ZERO
-    for coefficient in _EXP_SERIES:
-        total = total * r + coefficient
-    return np.float32(total * np.int32((np.int32(k) + 127) << 23).view(np.float32))
-
-
-@kernel
-def bend(unit: Singles, knee: Singles, square: np.float32) -> None:
-    """Fill `knee`, given the `square` of its width. Its slope is then `knee` times `unit`."""
-    for i in range(len(unit)):
-        root = np.sqrt(unit[i] * unit[i] + square)
-        knee[i], unit[i] = HALF * (unit[i] + root), ONE / root
-
-
-@kernel
-def unbend(unit: Singles, knee: Singles, pulls: Singles, square: np.float32) -> np.float32:
-    """After `bend`, the pulls on `unit` take its place. Gives that on the width's logarithm."""
-    total = ZERO
-    for i in range(len(unit)):
-        pull = pulls[i] * unit[i]
-        total += pull
-        unit[i] = pull * knee[i]
-    return HALF * total * square
-
-
-@kernel
-def _multiply(weights: Singles, features: Singles, units: Singles) -> None:
+def _multiply(weights: Singles, width: int, features: Singles, units: Singles) -> None:
     """Two units at a time, which share each feature that is read."""
-    width = len(weights) // len(units)
     units[:] = ZERO
     for k in range(0, len(units), 2):
         first, second, own, other = (
@@ -115,7 +52,7 @@ def _multiply(weights: Singles, features: Singles, units: Singles) -> None:
 @kernel
 def fill_units(shape: Shape, parameters: Singles, inputs: Singles, work: Singles) -> None:
     """`inputs` holds their logarithms, and then what a bend of 1 adds."""
-    d, width, plain = shape.inputs, shape.width, shape.width - shape.knees
+    d, width, plain = shape.inputs, shape.width, shape.width - shape.hidden
     features, others = work[-2 * width : -width], parameters[shape.units * width :]
     features[0][:] = ONE
     for j in range(d):
@@ -124,19 +61,29 @@ def fill_units(shape: Shape, parameters: Singles, inputs: Singles, work: Singles
         for i in range(len(row)):
             row[i] = logs[i] + share * added[i] - centre
     square = exp(others[KNEE_WIDTH] + others[KNEE_WIDTH])
-    knees, split = shape.knees, shape.knees * width
-    _multiply(parameters[:split], features[:plain], work[:knees])
+    knees, hidden, limits = shape.knees, shape.hidden, shape.hidden - shape.limits
+    _multiply(parameters, width, features[:plain], work[:knees])
     for k in range(knees):
         bend(work[k], features[plain + k], square)
-    _multiply(parameters[split : shape.units * width], features, work[knees : shape.units])
+    _multiply(parameters[knees * width :], width, features[: plain + knees], work[knees:hidden])
+    for k in range(knees, limits):
+        fill_peak(work[k], features[plain + k])
+    if shape.limits:
+        least, weakest = values_and_pulls(shape, work)[0][-1], work[shape.units + _WEAKEST]
+        fill_limits(work[limits:hidden], features[plain + limits :], least, weakest)
+    _multiply(parameters[hidden * width :], width, features, work[hidden : shape.units])
 
 
 @kernel
 def _pull_back(
-    weights: Singles, features: Singles, pulls: Singles, by_weight: Singles, by_feature: Singles
+    weights: Singles,
+    width: int,
+    features: Singles,
+    pulls: Singles,
+    by_weight: Singles,
+    by_feature: Singles,
 ) -> None:
     """The gradients through `_multiply`, given the `pulls` on some units, four at a time."""
-    width = len(weights) // len(pulls)
     for j in range(len(features)):
         feature, gathered = features[j], by_feature[j]
         for k in range(0, len(pulls), 4):
@@ -158,18 +105,27 @@ def _pull_back(
 def pull_through_units(
     shape: Shape, parameters: Singles, inputs: Singles, work: Singles, gradient: Singles
 ) -> None:
-    """The gradient, once the pulls on the units after the knees have taken their place."""
-    d, width, knees, plain = shape.inputs, shape.width, shape.knees, shape.width - shape.knees
-    features, by_feature = work[-2 * width : -width], work[-width:]
-    split, end = knees * width, shape.units * width
+    """The gradient, once the pulls on the units after the hidden ones have taken their place."""
+    d, width, plain = shape.inputs, shape.width, shape.width - shape.hidden
+    knees, hidden, limits = shape.knees, shape.hidden, shape.hidden - shape.limits
+    features, by_feature, end = work[-2 * width : -width], work[-width:], shape.units * width
     by_feature[:] = ZERO
-    pulls = work[knees : shape.units]
-    _pull_back(parameters[split:end], features, pulls, gradient[split:], by_feature)
+    at, pulls = hidden * width, work[hidden : shape.units]
+    _pull_back(parameters[at:], width, features, pulls, gradient[at:], by_feature)
+    if shape.limits:
+        by_least, weakest = values_and_pulls(shape, work)[1][-1], work[shape.units + _WEAKEST]
+        pull_limits(work[limits:hidden], by_feature[plain + limits :], by_least, weakest)
+    for k in range(knees, limits):
+        slope, pull = work[k], by_feature[plain + k]
+        for i in range(len(slope)):
+            slope[i] *= pull[i]
+    at, pulls = knees * width, work[knees:hidden]
+    _pull_back(parameters[at:], width, features[: plain + knees], pulls, gradient[at:], by_feature)
     square, by_width = exp(parameters[end + KNEE_WIDTH] + parameters[end + KNEE_WIDTH]), ZERO
     for k in range(knees):
         by_width += unbend(work[k], features[plain + k], by_feature[plain + k], square)
     gradient[end + KNEE_WIDTH] = by_width
-    _pull_back(parameters[:split], features[:plain], work[:knees], gradient, by_feature)
+    _pull_back(parameters, width, features[:plain], work[:knees], gradient, by_feature)
     for j in range(d):
         by_input, added, total = by_feature[1 + j], inputs[d + j], ZERO
         for i in range(len(added)):

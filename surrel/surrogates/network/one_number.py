@@ -3,27 +3,27 @@
 import numpy as np
 
 from surrel.surrogates.network.ensemble import Draws, Ensemble, FittedNumber, Target
-from surrel.surrogates.network.layers import Shape
 from surrel.surrogates.network.prior import OF_ONE_NUMBER
+from surrel.surrogates.network.shape import Shape
 from surrel.surrogates.protocol import Observations
 from surrel.surrogates.scaling import response_scale
 from surrel.variables.inputs import Inputs
 
-_KNEES, _MODES, _CHAINS = 8, 14, 16
+_KNEES, _PEAKS, _MODES, _CHAINS = 8, 4, 14, 16
 _WEIGHT_POWER, _EXTREME_SHARE = 0.35, 0.03
 
 
 class Network:
     def __init__(self, inputs: Inputs, rng: np.random.Generator, threads: int, is_g: bool) -> None:
         self._ensemble = Ensemble(inputs, OF_ONE_NUMBER, _CHAINS, rng, threads)
-        self._shape = Shape.of(inputs.dimension, _KNEES, _MODES, by_element=False)
         self._sign = -1.0 if is_g else 0.0
         self.draws: Draws | None = None
 
     def fit(self, observations: Observations) -> FittedNumber:
         table = observations.y[:, None], observations.weight[:, None] ** _WEIGHT_POWER
-        target = self._target(observations)
-        self.draws = self._ensemble.fit(observations, self._shape, lambda _: table, target)
+        d, target = observations.x.shape[1], self._target(observations)
+        shape = Shape.of(d, _KNEES, _PEAKS, _MODES, False, observations.may_collapse)
+        self.draws = self._ensemble.fit(observations, shape, lambda _: table, target)
         return FittedNumber(self.draws, 0)
 
     def _target(self, observations: Observations) -> Target:

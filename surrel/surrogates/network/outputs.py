@@ -8,26 +8,20 @@ Each of s, p, m_k, n_k and q_k is a unit, and each maximum is rounded.
 import numpy as np
 
 from surrel._util.arrays import Singles
-from surrel.surrogates.network.layers import (
+from surrel.surrogates.network.activations import ONE, ZERO, bend, exp, unbend
+from surrel.surrogates.network.layers import fill_units, pull_through_units
+from surrel.surrogates.network.shape import (
     CORNER_WIDTH,
     EXPONENT,
     FIRST_MODE,
-    ONE,
     SHARED,
-    SPARE_ROWS,
     WARP,
-    ZERO,
     Shape,
-    bend,
-    exp,
-    fill_units,
     kernel,
-    pull_through_units,
-    unbend,
     values_and_pulls,
 )
 
-_TOP, _TOTAL, _MEAN, _FACTOR, _UNWARPED, _SLOPE = range(SPARE_ROWS)
+_TOP, _TOTAL, _MEAN, _FACTOR, _UNWARPED, _SLOPE = range(6)  # the first spare rows
 _OFFSET = np.float32(2.0)  # c
 _LARGEST_EXPONENT, _LARGEST_WARP, _LEAST_WARP = np.float32(3.0), np.float32(5.0), np.float32(0.02)
 
@@ -140,12 +134,12 @@ def _pull_elements(
 def forward(shape: Shape, parameters: Singles, inputs: Singles, work: Singles) -> None:
     """Fill the workspace's values."""
     fill_units(shape, parameters, inputs, work)
-    units, others = work[shape.knees : shape.units], parameters[shape.units * shape.width :]
+    units, others = work[shape.hidden : shape.units], parameters[shape.units * shape.width :]
     values, _ = values_and_pulls(shape, work)
     if shape.outputs == 1:
         _one_number(units, others, work[shape.units :], values[0])
     else:
-        _elements(units, others, values)
+        _elements(units, others, values[:-1])
 
 
 @kernel
@@ -153,23 +147,23 @@ def backward(
     shape: Shape, parameters: Singles, inputs: Singles, work: Singles, gradient: Singles
 ) -> None:
     """After `forward`, the gradient of the values' sum, with the workspace's pulls as weights."""
-    units, end = work[shape.knees : shape.units], shape.units * shape.width
+    units, end = work[shape.hidden : shape.units], shape.units * shape.width
     (values, pulls), others, by = values_and_pulls(shape, work), parameters[end:], gradient[end:]
     if shape.outputs == 1:
         _pull_one_number(units, others, work[shape.units :], values[0], pulls[0], by)
     else:
-        _pull_elements(units, others, values, pulls, by)
+        _pull_elements(units, others, values[:-1], pulls, by)
     pull_through_units(shape, parameters, inputs, work, gradient)
 
 
 @kernel
 def predict(shape: Shape, networks: Singles, blocks: Singles, work: Singles, out: Singles) -> None:
-    """Each network's values (networks, outputs, points), for blocks of inputs."""
+    """Each network's values (networks, outputs + 1, points), for blocks of inputs."""
     values, _ = values_and_pulls(shape, work)
     for block in range(len(blocks)):
         for k in range(len(networks)):
             forward(shape, networks[k], blocks[block], work)
-            for output in range(shape.outputs):
+            for output in range(len(values)):
                 row, value = out[k, output, block * work.shape[1] :], values[output]
                 for i in range(len(value)):
                     row[i] = value[i]

@@ -11,7 +11,7 @@ import numpy as np
 
 from surrel._util.arrays import Floats, Singles
 from surrel.surrogates.kriging.scales import InputScale
-from surrel.surrogates.network.layers import (
+from surrel.surrogates.network.shape import (
     BENDS,
     CORNER_WIDTH,
     EXPONENT,
@@ -42,6 +42,16 @@ class Spreads(NamedTuple):
     on_one: float = 0.0
     on_input: float = 0.0
     on_knee: float = 0.0
+
+
+# A peak is as narrow as its unit is steep. All ways to collapse share the first limit, and each of
+# the others mostly lies beyond the runs. A response leans on both more than on a knee.
+_PEAK, _SHARED_LIMIT, _OWN_LIMIT = (
+    Spreads(3.0, 1.0, 0.3),
+    Spreads(0.5, 0.25, 0.3),
+    Spreads(0.5, 0.15, 0.2),
+)
+_SHARED_MARGIN, _OWN_MARGIN, _OVER_KNEE = 0.3, 1.3, 2.0
 
 
 class Beliefs(NamedTuple):
@@ -90,11 +100,11 @@ OF_ELEMENTS = Beliefs(
 
 @kernel
 def layer_of(shape: Shape, unit: int) -> int:
-    if unit < shape.knees:
+    if unit < shape.hidden:
         return _KNEES
-    if unit >= shape.knees + FIRST_MODE + 2 * shape.modes:
+    if unit >= shape.hidden + FIRST_MODE + 2 * shape.modes:
         return _OWN_EXPONENTS
-    return _EXPONENT if unit == shape.knees + EXPONENT else _LINEAR
+    return _EXPONENT if unit == shape.hidden + EXPONENT else _LINEAR
 
 
 @kernel
@@ -141,23 +151,33 @@ class Prior(NamedTuple):
 
 def _weights(shape: Shape, beliefs: Beliefs, inputs: InputScale, levels: Floats) -> Floats:
     """Their means and spreads, (units, features, 2)."""
-    cov, knees, modes = inputs.cov(_SIGNED_COV), shape.knees, shape.modes
+    cov, hidden, modes = inputs.cov(_SIGNED_COV), shape.hidden, shape.modes
+    limits, knees = (
+        hidden - shape.limits,
+        slice(shape.width - hidden, shape.width - hidden + shape.knees),
+    )
     as_term = (np.minimum(cov, _LARGEST_COV) / _USUAL_COV) ** _COV_POWER
     as_factor = cov * inputs.positive + _LEAST_COV
     weights = np.zeros((shape.units, shape.width, 2))
-    first = knees + FIRST_MODE
+    first = hidden + FIRST_MODE
     own_knees = slice(first + modes, first + 2 * modes)
+    shared_limit, own_limits = slice(limits, min(limits + 1, hidden)), slice(limits + 1, hidden)
     for units, spreads, sizes in (
-        (slice(knees), beliefs.knee, as_term),
-        (knees + SHARED, beliefs.shared, as_term),
-        (knees + EXPONENT, beliefs.exponent, as_factor),
+        (slice(shape.knees), beliefs.knee, as_term),
+        (slice(shape.knees, limits), _PEAK, as_term),
+        (shared_limit, _SHARED_LIMIT, as_term),
+        (own_limits, _OWN_LIMIT, as_term),
+        (hidden + SHARED, beliefs.shared, as_term),
+        (hidden + EXPONENT, beliefs.exponent, as_factor),
         (slice(first, own_knees.start), beliefs.mode, as_term),
         (own_knees, beliefs.own_knee, as_term),
         (slice(own_knees.stop, None), beliefs.own_exponent, as_factor),
     ):
-        weights[units, 0, 1], weights[units, -knees:, 1] = spreads.on_one, spreads.on_knee
+        weights[units, 0, 1], weights[units, -hidden:, 1] = spreads.on_one, spreads.on_knee
         weights[units, 1 : 1 + shape.inputs, 1] = spreads.on_input * sizes
-    weights[knees + SHARED, -knees:, 0] = beliefs.shared_on_knee
+    weights[:, knees.stop :, 1] *= _OVER_KNEE * (np.arange(shape.units) >= hidden)[:, None]
+    weights[hidden + SHARED, knees, 0] = beliefs.shared_on_knee
+    weights[shared_limit, 0, 0], weights[own_limits, 0, 0] = _SHARED_MARGIN, _OWN_MARGIN
     weights[first : first + len(levels), 0, 0] = levels
     weights[own_knees, 0, 0] = beliefs.own_knee_mean
     return weights

@@ -13,12 +13,12 @@ import numpy as np
 from surrel._util.arrays import Bools, Floats, Ints
 from surrel.surrogates.kriging.trend_process import FOLDS
 from surrel.surrogates.network.ensemble import Draws, Ensemble, FittedNumber, Target
-from surrel.surrogates.network.layers import Shape
 from surrel.surrogates.network.prior import OF_ELEMENTS
+from surrel.surrogates.network.shape import Shape
 from surrel.surrogates.protocol import Observations
 from surrel.variables.inputs import Inputs
 
-_KNEES, _MOST_OUTPUTS, _MOST_NUMBERS = 16, 18, 10
+_KNEES, _PEAKS, _MOST_OUTPUTS, _MOST_NUMBERS = 16, 0, 18, 10
 _WEIGHT_POWER = 0.2
 # An element within the first share of its spread of the highest nearly governs a run. Otherwise
 # it has the second share of the run's weight.
@@ -83,7 +83,7 @@ class ResponseNetwork:
         }
         if by_key:
             influence = max(self.influences.values(), default=1.0)
-            self._fit(replace(common, x=common.x[:, self._taken], influence=influence), by_key)
+            self._fit(replace(common.of_columns(self._taken), influence=influence), by_key)
 
     def _fit(self, observations: Observations, by_key: Mapping[Key, Block]) -> None:
         blocks = [*by_key.values()]
@@ -102,7 +102,8 @@ class ResponseNetwork:
 
         columns = _leading(blocks, near)
         target = _target(columns, table(columns)[0], np.searchsorted(firsts, columns, "right"))
-        shape = Shape.of(len(self._taken), _KNEES, len(columns), by_element=True)
+        d = len(self._taken)
+        shape = Shape.of(d, _KNEES, _PEAKS, len(columns), True, observations.may_collapse)
         self.draws = self._ensemble.fit(observations, shape, table, target)
 
 
