@@ -91,21 +91,19 @@ class NetworkMargin:
 
     chains: Field  # a row for each
     units: Floats  # these put each on the scale of g
-    share: float
 
     @classmethod
-    def of(cls, chains: Field, x: Floats, g: Floats, by_chance: float) -> "NetworkMargin":
-        """The network cannot tell that a solver fails `by_chance`, so it then yields its share."""
-        units = [[_size(g) / _size(margin)] for margin in chains(x)]
-        return cls(chains, np.array(units), _NETWORK_SHARE * (1.0 - by_chance))
+    def of(cls, chains: Field, x: Floats, g: Floats) -> "NetworkMargin":
+        return cls(chains, np.array([[_size(g) / _size(margin)] for margin in chains(x)]))
 
     def blended(self, x: Floats, rows: Floats) -> Floats:
         """With the classifier's consensus and draws. The variances add by their shares."""
         drawn = consensus(self.units * self.chains(x), members=len(rows) > 1)
         turns = 1 + np.arange(len(rows) - 1) % len(self.units)
-        mean = rows[0] + self.share * (drawn[0] - rows[0])
+        share = _NETWORK_SHARE
+        mean = rows[0] + share * (drawn[0] - rows[0])
         own, other = _NETWORK_SPREAD * (drawn[turns] - drawn[0]), rows[1:] - rows[0]
-        return np.vstack([mean, mean + self.share**0.5 * own + (1.0 - self.share) ** 0.5 * other])
+        return np.vstack([mean, mean + share**0.5 * own + (1.0 - share) ** 0.5 * other])
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,16 +44,13 @@ class Observations:
     probes: Floats = field(default_factory=lambda: np.empty((0, 0)))  # points of the limit state
     operands: Mapping[str, Any] = field(default_factory=dict)  # the arrays, by name
     influence: float = 1.0  # this learner's weight in a stack
-    collapses: Sequence[Floats] = ()  # the points of the runs that have no value
+    may_collapse: bool = False  # some other run did
+    collapses: Sequence[Floats] = ()  # those runs, once they are known not to have failed by chance
     is_hard: bool = False  # dozens of runs have left Pf far from settled
     more_to_come: bool = False  # the learner will probably be fitted again
     meanwhile: Callable[[], object] = lambda: (
         None
     )  # to do while compiled code runs on other threads
-
-    @property
-    def may_collapse(self) -> bool:
-        return len(self.collapses) > 0
 
     def of_columns(self, columns: Ints) -> "Observations":
         x, collapses = self.x[:, columns], [point[columns] for point in self.collapses]

@@ -1,5 +1,6 @@
 """Each failure mode gets its share of the runs, and one that a run has touched is confirmed."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -7,9 +8,11 @@ import pytest
 from scipy.stats import norm
 
 import surrel
+from surrel.reliability.active_learning.checks import collapse_point
 from surrel.reliability.active_learning.exploration import Exploration, exploration_point
 from surrel.reliability.active_learning.learning_functions import (
     boundary_point,
+    point_of_disagreement,
     surface_sample,
     typical_point,
     wide_point,
@@ -282,6 +285,33 @@ def with_doubtful_boundary():
         None,
     )
     return SurrogateEstimate(fitted, INPUTS, 0)
+
+
+def test_members_that_disagree_only_where_the_structure_collapses_draw_no_run_there():
+    def fields(x):
+        wild = np.maximum(x[:, 1] - 3.2, 0) * 50 + 0.02
+        return 3.0 - x[:, 0] + np.outer([0, -1, 1], wild)
+
+    smooth = SimpleNamespace(
+        fields=fields, mean_prediction=lambda x: fields(x)[0], member_weights=np.full(2, 0.5)
+    )
+    fitted = replace(with_doubtful_boundary().fitted, smooth=smooth)
+    fitted = replace(fitted, weights=np.tile([[3.0], [-1.0]], 21))
+    estimate = SurrogateEstimate(fitted, INPUTS, 0)
+    runs, rngs = runs_at(estimate, np.zeros((1, 3))), np.random.default_rng(0).spawn(5)
+    assert all(point_of_disagreement(estimate, runs, rng)[1] < 3.2 for rng in rngs)
+
+
+def test_the_share_of_collapse_does_not_depend_on_the_scale_of_its_margin():
+    fitted = with_doubtful_boundary().fitted
+    for scale in (0.2, 1, 5):  # each of the two planes is half of the limit state
+        estimate = SurrogateEstimate(replace(fitted, weights=scale * fitted.weights), INPUTS, 0)
+        assert estimate.smooth_share == pytest.approx(0.5, abs=0.17)
+
+
+def test_a_boundary_that_is_known_to_cut_the_limit_state_needs_no_check_that_it_does():
+    estimate, rng = with_doubtful_boundary(), np.random.default_rng(0)
+    assert collapse_point(estimate, runs_at(estimate, np.zeros((1, 3))), rng) is None
 
 
 def test_collapses_on_the_safe_side_of_the_boundary_keep_it_in_doubt():

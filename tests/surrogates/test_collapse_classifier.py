@@ -22,7 +22,7 @@ def margins(x, collapsed, at):
     """The consensus and the members, where g = 3 - a is the only response."""
     classifier = CollapseClassifier(Standardiser.of(INPUTS), np.random.default_rng(0))
     g = 3.0 - x[:, 0]
-    features, weights = classifier.fit(x, collapsed, g, g[None], np.eye(4)[0])
+    features, weights, _ = classifier.fit(x, collapsed, g, g[None], np.eye(4)[0])
     return (features(at, 3.0 - at[None, :, 0]) @ weights).T
 
 

@@ -1,16 +1,22 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, stats
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
 
 import surrel
 from surrel.surrogates.kriging.scales import InputScale
 from surrel.surrogates.kriging.transformed import TransformedKriging
-from surrel.surrogates.network import layers, outputs
+from surrel.surrogates.network import outputs
 from surrel.surrogates.network.langevin import Chain, Rows
 from surrel.surrogates.network.one_number import Network
 from surrel.surrogates.network.prior import OF_ONE_NUMBER, Prior
+from surrel.surrogates.network.shape import Shape, values_and_pulls
 from surrel.surrogates.protocol import Observations
 from surrel.variables.inputs import Inputs
 
@@ -56,24 +62,43 @@ def plain_network(shape, parameters, inputs):
         1,
         inputs[:d] + np.c_[rest[:d]] * inputs[d:] - np.c_[rest[d:]],
     )
-    features[-shape.knees :] = rounded_ramp(weights[: shape.knees] @ features, knee)
-    shared, exponent, *modes = weights[shape.knees :] @ features
+    cuts = [shape.knees, shape.hidden - shape.limits, shape.hidden]
+    knees, peaks, limits, _ = np.split(features[-shape.hidden :], cuts)
+    knees[:] = rounded_ramp(weights[: shape.knees] @ features, knee)
+    _, of_peaks, of_limits, _ = np.split(weights @ features, cuts)
+    peaks[:], least = 2 / np.hypot(1, of_peaks), np.zeros(inputs.shape[1])
+    if shape.limits:
+        margins = of_limits[0] + of_limits[1:]
+        least = margins.min(axis=0)
+        limits[:] = 1 - np.sqrt(rounded_ramp(np.vstack([least, margins]), np.log(0.03)))
+    shared, exponent, *modes = weights[shape.hidden :] @ features
     if shape.outputs > 1:
         m, n, q = np.split(np.array(modes), 3)
-        return (shared + m + rounded_ramp(n, corner)) * np.exp(exponent + q)
+        return np.vstack([(shared + m + rounded_ramp(n, corner)) * np.exp(exponent + q), least])
     worst = np.average(modes, axis=0, weights=np.exp(np.array(modes) / np.exp(corner)))
-    return np.expm1(warp * ((2 + shared + worst) * np.exp(exponent) - 2))[None] / warp
+    return np.array([np.expm1(warp * ((2 + shared + worst) * np.exp(exponent) - 2)) / warp, least])
 
 
 @settings(max_examples=16, deadline=None, derandomize=True)
-@given(st.integers(1, 13), st.integers(2, 7), st.booleans(), st.integers(0, 2**32))
-def test_the_values_and_the_gradient_are_those_of_the_formula(d, modes, by_element, seed):
-    rng, shape = np.random.default_rng(seed), layers.Shape.of(d, 8, modes, by_element)
+@given(
+    st.builds(
+        Shape.of,
+        st.integers(1, 13),
+        st.just(8),
+        st.sampled_from([0, 4]),
+        st.integers(2, 7),
+        st.booleans(),
+        st.booleans(),
+    ),
+    st.integers(0, 2**32),
+)
+def test_the_values_and_the_gradient_are_those_of_the_formula(shape, seed):
+    rng, d = np.random.default_rng(seed), shape.inputs
     weights, warp = 0.08 * rng.standard_normal(shape.units * shape.width), rng.choice([-0.3, 0.2])
     parameters = np.r_[weights, -1, -1.5, warp, rng.random(2 * d)].astype("f4")
     inputs, work = rng.standard_normal((2 * d, 64), "f4"), shape.workspace(64)
     outputs.forward(shape, parameters, inputs, work)
-    values, pulls = layers.values_and_pulls.function(shape, work)
+    values, pulls = values_and_pulls.function(shape, work)
     exact, gradient = parameters.astype(float), np.zeros_like(parameters)
     assert values == pytest.approx(plain_network(shape, exact, inputs), abs=2e-5, rel=2e-5)
     pulls[:] = given_pulls = rng.standard_normal(pulls.shape, "f4")
@@ -90,9 +115,9 @@ def test_the_values_and_the_gradient_are_those_of_the_formula(d, modes, by_eleme
 def test_without_runs_a_chain_draws_from_the_prior_at_half_its_temperature():
     d = 20
     inputs = Inputs({f"x{i}": surrel.lognormal(1, 0.1) for i in range(d)}, {}, ())
-    shape = layers.Shape.of(d, 8, 2, by_element=False)
+    shape = Shape.of(d, 8, 0, 2, by_element=False, may_collapse=False)
     prior = Prior.of(shape, OF_ONE_NUMBER, InputScale.of(inputs, 0), np.zeros(d), np.zeros(0))
-    rows = Rows(np.zeros((2 * d, 32), "f4"), *np.zeros((2, 1, 32), "f4"))
+    rows = Rows(np.zeros((2 * d, 32), "f4"), np.zeros((2, 32), "f4"), np.zeros((1, 32), "f4"))
     chain, bends = Chain(prior, np.random.default_rng(0)), slice(-2 * d, -d)
     drawn = np.array([chain.advance(rows, 1200)[bends] for _ in range(55)][5:])
     first = shape.parameters - 2 * d
@@ -112,6 +137,46 @@ def test_it_learns_the_worst_of_several_yielding_members_better_than_kriging(is_
         for fitted in (network(is_g=is_g).fit(runs), TransformedKriging(INPUTS).fit(runs))
     ]
     assert errors[0] < 0.7 * errors[1]
+
+
+def snap_through(x):
+    """The deflection of the shallow truss that is nearest to its limit point, and that margin."""
+    margin = 1 - ((x[:, :1] + [-1, 1] * x[:, 1:2]) / x[:, 2:4]).max(axis=1) / 0.85
+    return (1 - np.sqrt(np.maximum(margin, 0))) * 200 / x[:, 4], margin
+
+
+def test_it_places_two_limit_points_better_than_a_classifier_of_the_collapses_alone():
+    x, unseen = points(70, 0), points(4000, 1)
+    (y, margin), stands = snap_through(x), snap_through(unseen)[1] > 0
+    runs = replace(observed(x[margin > 0], y[margin > 0]), collapses=[*x[margin <= 0]])
+    chains = network().fit(runs).draws(unseen)[:, -1]
+    classifier = make_pipeline(StandardScaler(), SVC(C=100)).fit(x, margin > 0)
+    wrong = np.mean((np.median(chains, axis=0) > 0) != stands)
+    assert wrong < min(0.3 * np.mean(classifier.predict(unseen) != stands), 0.03)
+
+
+def test_it_gains_a_margin_against_collapse_when_the_first_run_collapses():
+    x, learner = points(60, 0), network()
+    y, margin = snap_through(x)
+    runs = observed(x[margin > 0], y[margin > 0])
+    learner.fit(runs)
+    chains = learner.fit(replace(runs, collapses=[*x[margin <= 0]])).draws(x)[:, -1]
+    assert np.array_equal(np.median(chains, axis=0) > 0, margin > 0)
+
+
+def test_it_follows_a_resonance_better_than_it_would_without_peaks(monkeypatch):
+    def amplitude(x):
+        ratio = x[:, 2] / x[:, 3] * 0.9
+        return x[:, 0] / np.hypot(1 - ratio, 0.06)
+
+    def error():
+        x, unseen = points(60, 0), points(2000, 1)
+        fitted = network().fit(observed(x, amplitude(x)))
+        return np.mean(np.abs(fitted.mean_prediction(unseen) - amplitude(unseen)))
+
+    with_peaks = error()
+    monkeypatch.setattr("surrel.surrogates.network.one_number._PEAKS", 0)
+    assert with_peaks < 0.85 * error()
 
 
 def test_the_members_spread_where_the_prediction_errs():

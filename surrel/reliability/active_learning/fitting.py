@@ -1,6 +1,7 @@
 """Fit a surrogate to each response, with the runs weighted by what they say about Pf."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +22,9 @@ from surrel.surrogates.scaling import Standardiser
 _FIRST_GUESS = 1e-3, 3.0
 # The most that a member moves the boundary of collapse, in standard deviations.
 _REACH = 2.5
+# The network would wrap a region of collapse around each run that failed by chance. So it is given
+# the collapses once there are so many, and the credence of chance is low. That may then rise again.
+_LEAST_COLLAPSES, _MOST_CHANCE = 6, {False: 0.1, True: 0.6}
 
 
 class Fitter:
@@ -30,6 +34,7 @@ class Fitter:
         self._rng = task.rng.spawn(1)[0]
         self.learners = Learners(task, self._rng)
         self._classifier: CollapseClassifier | None = None
+        self._has_boundary = False
 
     def fit(self, runs: Runs, last: SurrogateEstimate | None, is_hard: bool = False) -> Fitted:
         """Runs count most where they are near the limit state and not improbably far out."""
@@ -42,7 +47,12 @@ class Fitter:
         common = runs.observations(runs.responses[0], weights.max(axis=0), pf)
         probes = last.surface_points if last else runs.x[:0]
         common = replace(
-            common, probes=probes, operands=runs.operands(), is_hard=is_hard, more_to_come=True
+            common,
+            collapses=[*runs.collapses] * self._has_boundary,
+            probes=probes,
+            operands=runs.operands(),
+            is_hard=is_hard,
+            more_to_come=True,
         )
         given = [
             replace(common, y=y, weight=w) for y, w in zip(runs.responses, weights, strict=True)
@@ -76,14 +86,19 @@ class Fitter:
         features, weights, by_chance = self._classifier.fit(
             x, ~runs.has_value, g, responses, slopes * taken
         )
-        chains = self.learners.margins_against_collapse(
-            lambda at: runs.balanced.g(at, runs.responses) if self._system else runs.responses[0],
-            common,
-        )
-        network = NetworkMargin.of(chains, x, g, by_chance) if chains else None
+        most = _MOST_CHANCE[self._has_boundary]
+        self._has_boundary = len(runs.collapses) >= _LEAST_COLLAPSES and by_chance < most
+        network = None
+        if common.collapses:
+            chains = self.learners.margins_against_collapse(partial(self._g_at, runs), common)
+            network = NetworkMargin.of(chains, x, g) if chains else None
         # Later runs lie on the limit state, where yielding can make g far steeper than before it.
         reach = _REACH * np.median(lengths[: design_size(self._task)])
         return WithCollapse(smooth, evaluate, features, weights, reach, distil, network)
+
+    def _g_at(self, runs: Runs, x: Floats) -> Floats:
+        """With the runs' responses, and other values for the variables that the formula names."""
+        return runs.balanced.g(x, runs.responses) if self._system else runs.responses[0]
 
     def _nearness(self, runs: Runs) -> Floats:
         """For each response, how near each run is to the limit of a mode that depends on it."""

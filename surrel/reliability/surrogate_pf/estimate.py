@@ -312,10 +312,10 @@ class SurrogateEstimate:
 
         Beside the limit state, the flatter margin would seem to govern, so the points move onto it.
         """
-        if not (isinstance(self.fitted, WithCollapse) and len(self.surface_points)):
+        if not (isinstance(self.fitted, WithCollapse) and self.has_surface):
             return 1.0
-        points, _ = self.onto_surface(self.inputs.to_standard(self.surface_points[:_SHARE_POINTS]))
-        return 1.0 - float(self.collapse_governs(points).mean())
+        failures = self.typical_failures(_SHARE_POINTS, np.random.default_rng(self._seed))
+        return 1.0 - float(self.collapse_governs(self.onto_surface(failures)[0]).mean())
 
     def precise(self, cov: float, threads: int) -> Probability:
         if self.search.mixture is None:

@@ -132,6 +132,10 @@ class Runs:
         return self._x[self._valued]
 
     @property
+    def collapses(self) -> Floats:
+        return self._x[self._collapsed]
+
+    @property
     def responses(self) -> Floats:
         """What the surrogates learn, (responses, n)."""
         return self._outputs[self._valued].T[slice(1, None) if self._system else slice(1)]
@@ -201,7 +205,7 @@ class Runs:
         reach = np.clip(_REACH_BEYOND_BETA - ndtri(pf), _LEAST_REACH, _MOST_REACH)
         hull = np.vstack([self.x, self._task.inputs.box(float(reach))])
         box = np.array([hull.min(axis=0), hull.max(axis=0)])
-        return Observations(self.x, y, weight, box, collapses=[*self._x[self._collapsed]])
+        return Observations(self.x, y, weight, box, may_collapse=bool(self._collapsed.any()))
 
 
 def smooth_part(fitted: Fitted) -> Fitted:

@@ -22,7 +22,7 @@ class Network:
     def fit(self, observations: Observations) -> FittedNumber:
         table = observations.y[:, None], observations.weight[:, None] ** _WEIGHT_POWER
         d, target = observations.x.shape[1], self._target(observations)
-        shape = Shape.of(d, _KNEES, _PEAKS, _MODES, False, observations.may_collapse)
+        shape = Shape.of(d, _KNEES, _PEAKS, _MODES, False, bool(observations.collapses))
         self.draws = self._ensemble.fit(observations, shape, lambda _: table, target)
         return FittedNumber(self.draws, 0)
 

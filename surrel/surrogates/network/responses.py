@@ -103,7 +103,7 @@ class ResponseNetwork:
         columns = _leading(blocks, near)
         target = _target(columns, table(columns)[0], np.searchsorted(firsts, columns, "right"))
         d = len(self._taken)
-        shape = Shape.of(d, _KNEES, _PEAKS, len(columns), True, observations.may_collapse)
+        shape = Shape.of(d, _KNEES, _PEAKS, len(columns), True, bool(observations.collapses))
         self.draws = self._ensemble.fit(observations, shape, table, target)
 
 
