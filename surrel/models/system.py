@@ -98,7 +98,7 @@ def normalised(shares: Mapping[str, float]) -> dict[str, float]:
     """Shares that sum to 1, with the largest first. It is empty if nothing failed."""
     total = sum(shares.values())
     ranked = sorted(shares.items(), key=lambda item: -item[1]) if total else []
-    return {mode: share / total for mode, share in ranked}
+    return {mode: float(share / total) for mode, share in ranked}
 
 
 class System(Modes):

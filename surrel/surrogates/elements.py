@@ -99,7 +99,7 @@ class Elements:
         self._envelopes = {name: envelopes() for name in learnt} if envelopes else {}
         self._shares = {name: NetworkShare(outputs, name) for name in learnt} if outputs else {}
         if outputs:
-            outputs.network.sources[outputs.response] = self._blocks
+            outputs.learn(self._blocks)
 
     def _blocks(self, observations: Observations) -> dict[str, Block]:
         """The arrays that the network is to learn."""

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 from scipy.special import ndtr
-from scipy.stats import multivariate_normal, ncx2
+from scipy.stats import gumbel_r, lognorm, multivariate_normal, ncx2
 
 import surrel
 from surrel import Collapse, InputError, Problem
@@ -157,3 +157,27 @@ def test_an_early_fail_allows_for_the_modes_that_it_did_not_look_for():
     assert (result.converged, result.verdict) == (True, "fail")
     assert result.pf == pytest.approx(ndtr(-3), rel=0.02)
     assert holds(result, 1 - ndtr(3) * ndtr(3.6))
+
+
+BARS = {"P": surrel.gumbel(100, 15), "H": surrel.normal(0, 12)}
+BARS |= {name: surrel.lognormal(215, 17) for name in ("left", "right")}
+
+
+def test_two_limit_points_that_make_the_whole_of_pf_are_placed_within_the_budget():
+    """Given the loads, the two shallow trusses snap through independently."""
+
+    def responses(P, H, left, right):
+        margins = 1 - np.array([(P - H) / left, (P + H) / right])
+        return collapse() if margins.min() < 0 else {"sag": 1 - np.sqrt(margins)}
+
+    nodes, weights = np.polynomial.hermite_e.hermegauss(80)
+    scale, zeta = 15 * 6**0.5 / np.pi, np.log1p((17 / 215) ** 2) ** 0.5
+    p = gumbel_r(100 - np.euler_gamma * scale, scale).isf(ndtr(-nodes))[:, None]
+    limit = lognorm(zeta, scale=215 * np.exp(-(zeta**2) / 2))
+    stands = limit.sf(p - 12 * nodes) * limit.sf(p + 12 * nodes)
+    pf = 1 - weights @ stands @ weights / weights.sum() ** 2
+    problem = Problem(BARS, "1.5 - max(sag)", responses=responses)
+    result = surrel.run(problem, seed=1, tolerance=0.1, max_calls=120)
+    assert result.converged
+    assert result.pf == pytest.approx(pf, rel=3 * 0.1 / 1.96)
+    assert result.modes["collapse"] > 0.95

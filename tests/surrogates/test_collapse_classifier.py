@@ -11,7 +11,7 @@ from surrel.reliability.core.problem import definition_of
 from surrel.reliability.core.task import Task
 from surrel.reliability.run import Analysis
 from surrel.reliability.surrogate_pf.training_runs import Runs
-from surrel.surrogates.collapse import CollapseClassifier
+from surrel.surrogates.collapse_classifier import CollapseClassifier
 from surrel.surrogates.scaling import Standardiser
 from surrel.variables.inputs import Inputs
 

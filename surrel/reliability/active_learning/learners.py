@@ -1,13 +1,12 @@
 """Which surrogates each response gets, and which inputs they take."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from importlib import import_module
 
 import numpy as np
 
-from surrel._util.arrays import Field, Floats, Ints
+from surrel._util.arrays import Floats, Ints
 from surrel.formula.tokens import canonical_name
 from surrel.models.system import System
 from surrel.reliability.core.task import Task
@@ -41,36 +40,16 @@ class Learners:
         self._responses = task.system.responses if task.system else "g"
         self._is_one_number = len(self._responses) == 1 and not task.has_arrays
         self._taken = np.flatnonzero([name not in task.outside_model for name in task.inputs.names])
-        self._network: Network | ResponseNetwork | None = None
-        self._of_collapse: Network | None = None
+        self.network: Network | ResponseNetwork | None = None
+        self.allow_network = False
+        # Those that any response is learnt from
+        self.columns = np.unique(np.concatenate([*map(self._columns, self._responses)]))
         self._learners = list(map(self._learner, self._responses))
 
     @property
     def have_network(self) -> bool:
         """Whether one has joined."""
-        return bool(self._network and self._network.draws)
-
-    def margins_against_collapse(
-        self, g: Callable[[Floats], Floats], runs: Observations
-    ) -> Field | None:
-        """A row for each chain of a network of one number, once the analysis has proved hard.
-
-        Such a network places the boundary better than one that has many outputs to follow. Unless
-        the stack has one, it learns `g` with the variables that no response takes at their medians.
-        """
-        network, columns = self._network, np.unique(np.r_[*map(self._columns, self._responses)])
-        if not (isinstance(network, Network) and network.draws):
-            if not (self._of_collapse or (network and runs.is_hard)):
-                return None
-            inputs, threads = self._task.inputs, self._task.threads
-            network = self._of_collapse = self._of_collapse or Network(
-                inputs.of_columns(columns), self._rng.spawn(1)[0], threads, is_g=True
-            )
-            y = g(_among_medians(runs.x[:, columns], Standardiser.of(inputs).centre, columns))
-            network.fit(replace(runs.of_columns(columns), y=y))
-        draws = network.draws
-        assert draws
-        return lambda x: draws(x[:, columns])[:, -1].astype(float)
+        return bool(self.network and self.network.draws)
 
     def of_formula(self) -> Learner:
         """A new one of all the inputs."""
@@ -79,8 +58,8 @@ class Learners:
 
     def fit(self, given: Sequence[Observations]) -> list[Fitted]:
         """Given each response's runs."""
-        if isinstance(self._network, ResponseNetwork):
-            self._network.fit(dict(zip(self._responses, given, strict=True)))
+        if isinstance(self.network, ResponseNetwork):
+            self.network.fit(dict(zip(self._responses, given, strict=True)))
         return [learner.fit(own) for learner, own in zip(self._learners, given, strict=True)]
 
     def _columns(self, response: str) -> Ints:
@@ -104,7 +83,8 @@ class Learners:
         learner = self._make(self._setup._replace(inputs=inputs))
         system, settings, is_stack = self._task.system, self._task.loop, isinstance(learner, Stack)
         envelopes = is_stack and settings.fit_envelopes and inputs.dimension in DIMENSIONS
-        network = is_stack and settings.sample_network and len(self._taken) in ensemble.DIMENSIONS
+        self.allow_network = is_stack and settings.sample_network
+        network = self.allow_network and len(self._taken) in ensemble.DIMENSIONS
         learners = list(learner.learners) if isinstance(learner, Stack) else [learner]
         learners = learners if settings.stack_kriging else learners[:1]
         informed: list[Learner] = []
@@ -133,21 +113,21 @@ class Learners:
         if not self._is_one_number:
             return self._shared().number(response, self._columns(response))
         rng, is_g = self._rng.spawn(1)[0], self._task.system is None
-        self._network = Network(inputs, rng, self._task.threads, is_g)
-        return self._network
+        self.network = Network(inputs, rng, self._task.threads, is_g)
+        return self.network
 
     def _shared(self) -> ResponseNetwork:
-        if not isinstance(self._network, ResponseNetwork):
+        if not isinstance(self.network, ResponseNetwork):
             task, rng = self._task, self._rng.spawn(1)[0]
-            self._network = ResponseNetwork(task.inputs, self._taken, rng, task.threads)
-        return self._network
+            self.network = ResponseNetwork(task.inputs, self._taken, rng, task.threads)
+        return self.network
 
 
-def _among_medians(x: Floats, medians: Floats, columns: Ints) -> Floats:
+def among_medians(x: Floats, medians: Floats, columns: Ints) -> Floats:
     whole = np.tile(medians, (len(x), 1))
     whole[:, columns] = x
     return whole
 
 
 def _of_columns(hand: HandFormula, medians: Floats, columns: Ints) -> HandFormula:
-    return hand._replace(at=lambda x, by: hand.at(_among_medians(x, medians, columns), by))
+    return hand._replace(at=lambda x, by: hand.at(among_medians(x, medians, columns), by))

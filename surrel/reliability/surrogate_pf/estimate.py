@@ -27,7 +27,7 @@ _SAMPLE_SIZE = 8192
 _MOST_AXES = 20
 _STRIDES, _BISECTIONS = np.array([0.0, 0.15, 0.4, 0.9, 2.0]), 3
 _ALONG_NORMAL = np.r_[0.0, np.geomspace(1e-3, 2.0, 15)]
-_DEPTH_POINTS, _SURFACE_POINTS, _STRIP_POINTS, _SHARE_POINTS = 200, 256, 64, 128
+_DEPTH_POINTS, _SURFACE_POINTS, _STRIP_POINTS, _SHARE_POINTS = 200, 256, 64, 200
 # Each half of the strip about the limit state holds at most this share of Pf. A slope in it that
 # is this many times the median crosses a jump.
 _STRIP, _STEEPEST = 0.4, 4.0
@@ -310,12 +310,15 @@ class SurrogateEstimate:
     def smooth_share(self) -> float:
         """The share of the limit state that is not the boundary of collapse.
 
-        Beside the limit state, the flatter margin would seem to govern, so the points move onto it.
+        Off the limit state, the flatter margin would seem to govern, and behind it a pole of a
+        response. So this counts the points that end just on its safe side.
         """
         if not (isinstance(self.fitted, WithCollapse) and self.has_surface):
             return 1.0
         failures = self.typical_failures(_SHARE_POINTS, np.random.default_rng(self._seed))
-        return 1.0 - float(self.collapse_governs(self.onto_surface(failures)[0]).mean())
+        feet = self.onto_surface(self.onto_surface(failures)[0])[0]
+        safe = self.g(feet) > 0.0
+        return 1.0 - float(self.collapse_governs(feet)[safe | ~safe.any()].mean())
 
     def precise(self, cov: float, threads: int) -> Probability:
         if self.search.mixture is None:

@@ -58,7 +58,7 @@ class _Mixed:
 
 class NetworkShare:
     def __init__(self, outputs: Outputs, operand: str) -> None:
-        self._outputs, self._key = outputs, (outputs.response, operand)
+        self._outputs, self._operand = outputs, operand
         self._last: tuple[_Mixed, Ints, int] | None = None  # with its positions, and its runs
         # Of each element in each new run: the share that would have been exact, how far the two
         # surrogates lay apart, and its weight
@@ -68,7 +68,7 @@ class NetworkShare:
         self, other: OfElements, observations: Observations, demands: Floats, positions: Ints
     ) -> OfElements:
         """`other` predicts the operand at these `positions`. The highest of `demands` governs."""
-        network, y = self._outputs.network, observations.operands[self._key[1]]
+        network, y = self._outputs.network, observations.operands[self._operand]
         if network.draws is None:
             return other
         if self._last and len(y) > self._last[2]:
@@ -76,8 +76,10 @@ class NetworkShare:
             says = np.maximum(nearly_governs(demands, before), _FAR_FROM_GOVERNING)
             says *= observations.weight[:, None] / says.sum(axis=1, keepdims=True)
             self._note(last, observations.x[seen:], y[seen:, before], says[seen:])
-        share, columns = self._share(), network.first_of[self._key] + positions
-        network.influences[self._key] = share * observations.influence
+        share = self._share()
+        columns = positions + self._outputs.first_column(
+            self._operand, share * observations.influence
+        )
         mixed = _Mixed(other, network.draws, self._outputs.inputs, columns, share)
         self._last = mixed, positions, len(y)
         return mixed if share else other

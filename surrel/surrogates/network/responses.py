@@ -114,12 +114,20 @@ class Outputs(NamedTuple):
     response: str
     inputs: Ints
 
+    def learn(self, blocks: Callable[[Observations], Mapping[str, Block]]) -> None:
+        """`blocks` picks the response's numbers or arrays from its runs, by their names."""
+        self.network.sources[self.response] = blocks
+
+    def first_column(self, name: str, influence: float) -> int:
+        """Of that block, whose `influence` sets how often the chains are renewed."""
+        self.network.influences[self.response, name] = influence
+        return self.network.first_of[self.response, name]
+
     def fit(self, observations: Observations) -> FittedNumber:
         """For a response that is one number. The network has been fitted to these runs."""
-        draws, key = self.network.draws, (self.response, self.response)
+        draws = self.network.draws
         assert draws
-        self.network.influences[key] = observations.influence
-        return FittedNumber(draws, self.network.first_of[key])
+        return FittedNumber(draws, self.first_column(self.response, observations.influence))
 
 
 def _leading(blocks: Sequence[Block], near: Sequence[Bools]) -> Ints:
