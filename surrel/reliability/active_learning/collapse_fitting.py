@@ -21,8 +21,9 @@ from surrel.surrogates.scaling import Standardiser
 # The most that a member moves the boundary of collapse, in standard deviations.
 _REACH = 2.5
 # The network would wrap a region of collapse around each run that failed by chance. So it is given
-# the collapses once there are so many, and the credence of chance is low. That may then rise again.
-_LEAST_COLLAPSES, _MOST_CHANCE = 6, {False: 0.1, True: 0.6}
+# the collapses once there are so many, and the credence of chance is low. It keeps them, since
+# runs on a boundary that it has placed well look like chance to the classifier.
+_LEAST_COLLAPSES, _MOST_CHANCE = 6, 0.1
 
 
 class CollapseFitter:
@@ -60,8 +61,7 @@ class CollapseFitter:
         features, weights, by_chance = self._classifier.fit(
             x, ~runs.has_value, g, responses, slopes * taken
         )
-        most = _MOST_CHANCE[self._is_no_chance]
-        self._is_no_chance = len(runs.collapses) >= _LEAST_COLLAPSES and by_chance < most
+        self._is_no_chance |= len(runs.collapses) >= _LEAST_COLLAPSES and by_chance < _MOST_CHANCE
         chains = self._chains(runs, common) if common.collapses else None
         network = NetworkMargin.of(chains, x, g) if chains else None
         # Later runs lie on the limit state, where yielding can make g far steeper than before it.

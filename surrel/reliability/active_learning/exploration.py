@@ -28,6 +28,9 @@ _REACHED = 0.85
 _MOST_REVERSALS, _LOAD_COV = 3, 0.3
 # So many scouts go to the tails of loads that act both ways, and have at least this importance.
 _MOST_TAILS, _LEAST_IMPORTANCE = 2, 0.03
+# So many go to a load alone, which has at least this coefficient of variation.
+_MOST_LEADING, _LEAST_LOAD_COV, _ALONG_AXIS = 2, 0.14, np.linspace(0.0, 1.0, 21)
+_LEAST_SLOPE = 0.01
 # While no failure is in sight, scouts look as far as they would for this Pf.
 _UNSEEN = 1e-9
 
@@ -53,6 +56,7 @@ class Exploration:
         self._quiet_gaps, self.all_exact = 0, True
         self._reversals_left = _MOST_REVERSALS * settings.reverse_loads
         self._tails_left = _MOST_TAILS * settings.reverse_loads
+        self._leading_left = _MOST_LEADING * settings.reverse_loads
         self.idle_variables = 0
         self.follow_up: Floats | None = None
         self.boldness = 1.0
@@ -79,6 +83,9 @@ class Exploration:
         if point is None and self._tails_left and not self.all_exact:
             point = tail_point(estimate, runs)
             self._tails_left -= point is not None
+        if point is None and self._leading_left and (self.idle_variables or not self.all_exact):
+            point = leading_load_point(estimate, runs)
+            self._leading_left -= point is not None
         return point
 
     def is_satisfied(self, little_can_hide: bool) -> bool:
@@ -182,9 +189,11 @@ def exploration_point(
     return ExplorationPoint(candidates[np.argmax(gain)], float(exposure.max()))
 
 
-def untested(estimate: SurrogateEstimate, runs: Runs, u: Floats) -> Floats:
+def untested(
+    estimate: SurrogateEstimate, runs: Runs, u: Floats, reached: float = _REACHED
+) -> Floats:
     """Those of the far points u that are predicted safe, and that no run has come near."""
-    is_new = (u @ runs.u.T).max(axis=1) < _REACHED * np.sum(u**2, axis=1)
+    is_new = (u @ runs.u.T).max(axis=1) < reached * np.sum(u**2, axis=1)
     return u[is_new & runs.failed().allowed(u) & (estimate.g(u) > 0.0)]
 
 
@@ -233,6 +242,29 @@ def tail_point(estimate: SurrogateEstimate, runs: Runs) -> Floats | None:
     reach, axes = scouts_reach(estimate), np.eye(inputs.dimension)[loads]
     axes = np.stack([-axes, axes], axis=1).reshape(-1, inputs.dimension)
     return next(iter(untested(estimate, runs, inputs.kept_positive(reach * axes))), None)
+
+
+def leading_load_point(estimate: SurrogateEstimate, runs: Runs) -> Floats | None:
+    """As far as is predicted safe along one load, or else one strength, that varies much.
+
+    A thrust that only adds to the stress of bending can buckle the member when it leads.
+    """
+    inputs, axes = estimate.inputs, np.eye(estimate.inputs.dimension)
+    low, median, high = (np.diag(inputs.to_physical(end * axes)) for end in (-1.0, 0.0, 1.0))
+    slopes = estimate.normals.mean(axis=0)
+    varies = (low > 0.0) & (high - low > 2.0 * _LEAST_LOAD_COV * median) & runs.in_model
+    rays = (axes * np.where(slopes < -_LEAST_SLOPE, -1.0, 1.0))[varies] * scouts_reach(estimate)
+    if not len(rays):
+        return None
+    g = estimate.g((_ALONG_AXIS[:, None, None] * rays).reshape(-1, inputs.dimension))
+    safe = np.logical_and.accumulate(g.reshape(len(_ALONG_AXIS), -1) > 0.0)
+    points = inputs.kept_positive(rays * _ALONG_AXIS[np.maximum(safe.sum(axis=0) - 1, 0), None])
+    # Other runs may have stood by their strengths, so they must have gone as far.
+    if not len(points := untested(estimate, runs, points, reached=0.97)):
+        return None
+    shares = (points @ runs.u.T).max(axis=1) / np.sum(points**2, axis=1)
+    is_load = points.sum(axis=1) > 0.0
+    return np.asarray(points[np.lexsort((shares, ~is_load))[0]])
 
 
 def weakest_point(estimate: SurrogateEstimate, runs: Runs, otherwise: ExplorationPoint) -> Floats:

@@ -217,7 +217,10 @@ def typical_point(
     cancel in Pf too. The choice lowers the energy distance between the runs and the chains.
     `by_mode` keeps the sample fair within each mode, and gives more of it to the doubtful ones.
     """
-    sample = surface_sample(estimate, runs, False, rng)
+    sample, on_surface = surface_sample(estimate, runs, False, rng), estimate.on_surface(runs.u)
+    if (at_boundary := estimate.collapse_governs(sample)).any():  # no miss can be measured there
+        sample = sample[resample(np.where(at_boundary, 1e-9, 1.0), len(sample), rng)]
+        on_surface *= ~estimate.collapse_governs(runs.u)
     metric, astray = np.eye(sample.shape[1]), np.zeros(len(sample), bool)
     emphasis = np.ones(len(sample))
     if sample.shape[1] <= _MOST_VARIABLES_FOR_CHAINS:
@@ -229,7 +232,7 @@ def typical_point(
         astray = np.abs(local.distance) > 3.0 * estimate.band
         if by_mode:
             emphasis = _neyman_allocation(_uncertainty(estimate, sample, local), normals)
-    points, on_surface = sample @ metric, estimate.on_surface(runs.u)
+    points = sample @ metric
     energy = cdist(points, points) @ emphasis / (len(sample) - emphasis)
     energy -= cdist(points, runs.u @ metric) @ on_surface / (on_surface.sum() + 1.0)
     energy += (

@@ -44,8 +44,8 @@ _LEAST_SHARE_TESTED = 0.95
 _NOTHING_KNOWN = 100.0
 # Where collapse makes most of the limit state, the rest may have no runs. Its error is then this.
 _UNMEASURED = 0.5
-# The boundary of collapse is off by this many standard deviations over its number of runs, and by
-# less in fewer variables than these.
+# The boundary of collapse is off by this many standard deviations over its number of runs, in so
+# many variables. That grows as the root of their number.
 _BOUNDARY_ERROR, _BOUNDARY_VARIABLES = 0.45, 8
 # It is also off by this multiple of how far its runs lie on the wrong side. The farthest, and any
 # beyond the second distance, are taken for chance.
@@ -236,7 +236,7 @@ def boundary_bound(estimate: SurrogateEstimate, u: Floats, stood: Bools) -> floa
     distances, governs = estimate.local(u).distance, estimate.collapse_governs(u)
     near = estimate.on_surface(u)
     bracketing = 2.0 * min(near @ (governs & stood), near @ (governs & ~stood))
-    error = _BOUNDARY_ERROR * math.sqrt(min(u.shape[1] / _BOUNDARY_VARIABLES, 1.0))
+    error = _BOUNDARY_ERROR * math.sqrt(u.shape[1] / _BOUNDARY_VARIABLES)
     unbracketed = (1.0 - estimate.smooth_share) * error / (1.0 + bracketing)
     wrong = np.where(stood, governs & (distances < 0.0), distances > 0.0)
     misses = np.sort(np.abs(distances[wrong & (np.abs(distances) < _CHANCE)]))[:-1]

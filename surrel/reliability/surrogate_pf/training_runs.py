@@ -27,6 +27,7 @@ _WELL_WEIGHTED = 0.4
 # A failure is a code for collapse if its g is this many times the safe runs' usual one, or if this
 # many failures, and this share of them, have the very same g.
 _ABSURD, _REPEATS, _REPEATED_SHARE = 300.0, 3, 0.3
+_EVEN_GAPS = 2
 
 
 class Runs:
@@ -78,6 +79,7 @@ class Runs:
             return np.zeros(len(g), bool)
         values, counts = np.unique(g[g <= 0.0], return_counts=True)
         repeated = values[counts >= max(_REPEATS, _REPEATED_SHARE * counts.sum())]
+        repeated = repeated[~_on_a_grid(repeated, g)]
         # Modes may differ in their units, so each is judged by its own usual margin.
         system, stood = self._system, np.flatnonzero(g > 0.0)[: 2 * self._u.shape[1] + 10]
         margins = system.margins(self._x, self._outputs[:, 1:].T) if system else g[None]
@@ -206,6 +208,14 @@ class Runs:
         hull = np.vstack([self.x, self._task.inputs.box(float(reach))])
         box = np.array([hull.min(axis=0), hull.max(axis=0)])
         return Observations(self.x, y, weight, box, may_collapse=bool(self._collapsed.any()))
+
+
+def _on_a_grid(values: Floats, g: Floats) -> Bools:
+    """Whether each is one of evenly spaced values of g, which a solver with few digits repeats."""
+    known = np.unique(g[np.isfinite(g)])
+    gaps, places = np.r_[np.inf, np.diff(known), np.inf], np.searchsorted(known, values)
+    nearest = np.minimum(gaps[places], gaps[places + 1])
+    return np.isclose(gaps, nearest[:, None], atol=0.0).sum(axis=1) >= _EVEN_GAPS
 
 
 def smooth_part(fitted: Fitted) -> Fitted:
