@@ -31,8 +31,9 @@ _POPULATION_FAILURES = 2000
 _LEAST_GAP = 0.01
 # A mode gets between these multiples of its fair share of the typical runs.
 _LEAST_EMPHASIS, _MOST_EMPHASIS = 0.25, 4.0
-# This is added to the variance of a run's outcome, which few draws cannot show to be less.
-_LEAST_VARIANCE = 0.05
+# A boundary run's gain goes by this power of its outcome's variance. A collapse that only one draw
+# has seldom comes true, and the next chain has another.
+_BALANCE = 1.5
 # The runs' squared radii may fall short, in sum, by this share of their standard deviation.
 _IMBALANCE = 0.7
 
@@ -56,14 +57,14 @@ def balanced(
 
 
 def boundary_point(estimate: SurrogateEstimate, runs: Runs) -> Floats | None:
-    """The point whose standing or collapsing would lower the variance of log Pf most."""
+    """A point that may as well stand as collapse, and whose outcome says most about log Pf."""
     if not isinstance(fitted := estimate.fitted, WithCollapse):
         return None
     x = estimate.inputs.to_physical(estimate.u)
     collapses = fitted.boundaries(x)[1:] <= 0.0
     added = collapses @ (estimate.weights * (fitted.margins(x)[0] > 0.0))
     logs, chance = np.log(estimate.pf + added - added.min()), collapses.mean(axis=0)
-    gain = ((logs - logs.mean()) @ collapses) ** 2 / (chance * (1.0 - chance) + _LEAST_VARIANCE)
+    gain = ((logs - logs.mean()) @ collapses) ** 2 * (chance * (1.0 - chance)) ** _BALANCE
     gain *= np.exp(-_beyond_usual(estimate, estimate.u)) * runs.failed().allowed(estimate.u)
     for point in runs.pending:  # its outcome will tell much the same
         gain *= _unlike(estimate.u, point)
