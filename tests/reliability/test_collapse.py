@@ -181,3 +181,29 @@ def test_two_limit_points_that_make_the_whole_of_pf_are_placed_within_the_budget
     assert result.converged
     assert result.pf == pytest.approx(pf, rel=3 * 0.1 / 1.96)
     assert result.modes["collapse"] > 0.95
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_buckling_under_a_minor_load_is_found_behind_an_exact_formula(seed):
+    """Without it, the analysis would converge 14% low. The stress does not depend on E or L."""
+    variables = {"P": surrel.gumbel(500, 100), "M": surrel.gumbel(30, 7.5)}
+    variables |= {"E": surrel.lognormal(2.1e8, 8.4e6), "I": surrel.lognormal(2.6e-5, 2.6e-6)}
+    variables |= {"A": surrel.lognormal(6e-3, 2.4e-4), "L": surrel.normal(6.5, 0.1)}
+
+    def strut(P, M, E, I, A, L):  # noqa: E741
+        return {"stress": P / A + 0.1 * M / I} if P < 9.87 * E * I / L**2 else collapse()
+
+    variables["fy"] = surrel.lognormal(3.9e5, 2.7e4)
+    problem = Problem(variables, "1 - stress / fy", responses=strut)
+    result = surrel.run(problem, seed=seed, max_calls=30)
+    assert result.collapsed_calls
+    assert not result.converged
+
+
+@pytest.mark.parametrize(("digits", "code"), [(3, None), (5, -1.0)])
+def test_a_value_that_few_digits_repeat_is_no_code_for_collapse(digits, code):
+    def g(a, b):
+        return code if code and b > 2.4 else 1 - round(0.02 * np.exp(0.4 * a), digits) / 0.06
+
+    result = surrel.run(Problem(PLANE, g), "quadratic", seed=1, max_calls=50)
+    assert bool(result.collapsed_calls) == bool(code)

@@ -696,3 +696,9 @@ def test_a_failure_on_a_thin_ridge_is_followed_to_the_ridges_likeliest_point():
     assert (
         TouchedModes().unconfirmed(estimate, runs_at(estimate, np.vstack([u, point])), rng) is None
     )
+
+
+def test_typical_runs_keep_off_the_boundary_of_collapse():
+    estimate = with_doubtful_boundary()
+    runs, rngs = runs_at(estimate, np.array([[3.0, 0, 0]])), np.random.default_rng(0).spawn(4)
+    assert all(typical_point(estimate, runs, rng).point[0] > 2.5 for rng in rngs)
