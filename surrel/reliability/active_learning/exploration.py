@@ -1,5 +1,6 @@
 """Runs away from the known limit state, which look for failure modes that nobody has seen."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
@@ -30,6 +31,7 @@ _MOST_REVERSALS, _LOAD_COV = 3, 0.3
 _MOST_TAILS, _LEAST_IMPORTANCE = 2, 0.03
 # So many go to a load alone, which has at least this coefficient of variation.
 _MOST_LEADING, _LEAST_LOAD_COV, _ALONG_AXIS = 2, 0.14, np.linspace(0.0, 1.0, 21)
+# A variable is a strength if the unit normal points down its axis by more than this.
 _LEAST_SLOPE = 0.01
 # While no failure is in sight, scouts look as far as they would for this Pf.
 _UNSEEN = 1e-9
@@ -54,9 +56,7 @@ class Exploration:
         self._settings = settings
         self._wanted, self._quiet = min(dimension + 2, settings.most_quiet_explorations), 0
         self._quiet_gaps, self.all_exact = 0, True
-        self._reversals_left = _MOST_REVERSALS * settings.reverse_loads
-        self._tails_left = _MOST_TAILS * settings.reverse_loads
-        self._leading_left = _MOST_LEADING * settings.reverse_loads
+        self._far_scouts: Counter[str] = Counter()
         self.idle_variables = 0
         self.follow_up: Floats | None = None
         self.boldness = 1.0
@@ -76,17 +76,18 @@ class Exploration:
         self, estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
     ) -> Floats | None:
         """The place of the next scout, if there is a failure mode that no run has reversed."""
-        if not 0.0 < estimate.pf <= 0.5:
+        if not (self._settings.reverse_loads and 0.0 < estimate.pf <= 0.5):
             return None
-        point = reversal_point(estimate, runs, rng) if self._reversals_left else None
-        self._reversals_left -= point is not None
-        if point is None and self._tails_left and not self.all_exact:
-            point = tail_point(estimate, runs)
-            self._tails_left -= point is not None
-        if point is None and self._leading_left and (self.idle_variables or not self.all_exact):
-            point = leading_load_point(estimate, runs)
-            self._leading_left -= point is not None
-        return point
+        inexact, idle = not self.all_exact, self.idle_variables > 0
+        for kind, choose, most in (
+            ("reversal", partial(reversal_point, rng=rng), _MOST_REVERSALS),
+            ("tail", tail_point, _MOST_TAILS * inexact),
+            ("leading load", leading_load_point, _MOST_LEADING * (inexact or idle)),
+        ):
+            if self._far_scouts[kind] < most and (point := choose(estimate, runs)) is not None:
+                self._far_scouts[kind] += 1
+                return point
+        return None
 
     def is_satisfied(self, little_can_hide: bool) -> bool:
         enough = not self.wants_more or (self._quiet > 0 and little_can_hide)

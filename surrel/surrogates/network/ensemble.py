@@ -155,7 +155,7 @@ class Ensemble:
         """New chains take this `target`."""
         x = np.vstack([observations.x, *observations.collapses])
         count = len(x)
-        if shape != self._shape:  # it gains its limits at the first collapse
+        if shape != self._shape:  # it gains its limits once it is given collapses
             self._shape, self._members = shape, []
         # Several new runs at once need about the steps that they would have had one by one.
         effort, self._seen = min(max(count - (self._seen or count), 1), _MOST_EFFORT), count

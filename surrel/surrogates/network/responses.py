@@ -66,10 +66,9 @@ class ResponseNetwork:
         if len(columns) > len(self._taken) or self._numbers == _MOST_NUMBERS:
             return None
         self._numbers += 1
-        self.sources[response] = lambda runs: {
-            response: Block(runs.y[:, None], runs.weight, runs.y[:, None])
-        }
-        return self.outputs(response, columns)
+        outputs = self.outputs(response, columns)
+        outputs.learn(lambda runs: {response: Block(runs.y[:, None], runs.weight, runs.y[:, None])})
+        return outputs
 
     def fit(self, given: Mapping[str, Observations]) -> None:
         """Given each response's runs. It begins once the analysis has proved hard."""
