@@ -38,6 +38,7 @@ VARIANTS: dict[str, tuple[dict[str, Any], str]] = {
         {"most_wide_runs": 0, "wide_runs_for_idle": 0},
         "truss_stress pile:box sway_column ten_bar frame",
     ),
+    "Neighbour runs": ({"most_neighbour_runs": 0}, "crane_runway:box"),
     "Minor-mode runs": ({"most_minor_runs": 0}, "tower:box"),
     "Typical runs by mode": ({"allocate_by_mode": False}, "bracket:box"),
     "The resonance": ({"seek_resonance": False}, "machine_floor turbine_tower"),

@@ -28,6 +28,7 @@ _LATER = LoopSettings(
     most_idle_runs=0,
     most_wide_runs=0,
     wide_runs_for_idle=0,
+    most_neighbour_runs=0,
     deep_runs=0,
     settled_steps=1,
 )

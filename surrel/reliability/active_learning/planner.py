@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ from surrel.reliability.active_learning.minor_modes import (
     unloaded_point,
 )
 from surrel.reliability.active_learning.modes import GOOD, TouchedModes, towards_failure
+from surrel.reliability.active_learning.neighbours import neighbour_point
 from surrel.reliability.core.loop_settings import LoopSettings
 from surrel.reliability.core.task import Task
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
@@ -52,6 +54,7 @@ class Purpose(Enum):
     UNSEEN_MODE = auto()  # one that has governed a run, but failed none
     UNLOADED = auto()  # a named mode, without its main load
     WIDE = auto()
+    NEIGHBOUR = auto()  # a mode that may share the known ones' loads
     DEEP = auto()
     COLLAPSE = auto()
     LAST_DISAGREEMENT = auto()
@@ -60,8 +63,12 @@ class Purpose(Enum):
 
 BY_DISAGREEMENT = Purpose.DISAGREEMENT, Purpose.LAST_DISAGREEMENT
 ON_SURFACE = Purpose.TYPICAL, *BY_DISAGREEMENT
+_FAR_ALONG = Purpose.WIDE, Purpose.NEIGHBOUR
 _RUNS_BEFORE_WIDE, _WIDE_PER_VARIABLE, _RUNS_BEFORE_MINOR = 4, 1.5, 8
 _FEW_ON_SURFACE = 16
+# A neighbour run takes the place of one wide run in so many. It must rule out this share of Pf,
+# except for the first before stopping.
+_WIDE_PER_NEIGHBOUR, _WORTH_A_NEIGHBOUR = 3, 0.015
 # Typical runs narrow the members' term too, so only this share of it calls for other runs.
 _SHARE_OF_TERM = {Purpose.DISAGREEMENT: 0.45}
 
@@ -94,7 +101,7 @@ class Planner:
         self._wide_for_idle = min(settings.wide_runs_for_idle, room)
         self.exploration = Exploration(task.inputs.dimension, settings)
         self.purposes: list[Purpose] = []
-        self._modes, self._last_error = TouchedModes(), 1.0
+        self._modes, self._last_error, self._early_neighbours = TouchedModes(), 1.0, 0
         self._owed = {Purpose[name]: 0.0 for name in settings.runs_by_error}
         self._passed: Counter[Purpose] = Counter()  # in a row
 
@@ -108,7 +115,10 @@ class Planner:
         # A few typical runs can all miss what an idle variable does on the limit state.
         few = sum(made[purpose] for purpose in ON_SURFACE) < _FEW_ON_SURFACE
         wide = self._wide_for_idle * (few and self.exploration.idle_variables > 0)
+        gain = _WORTH_A_NEIGHBOUR * (made[Purpose.NEIGHBOUR] > self._early_neighbours)
+        beside = partial(neighbour_point, least_gain=gain)
         for purpose, choose, wanted, limit in (
+            (Purpose.NEIGHBOUR, beside, math.inf, settings.most_neighbour_runs),
             (Purpose.WIDE, learning_functions.wide_point, math.inf, wide),
             (Purpose.MODE, self._modes.unconfirmed, math.inf, settings.most_mode_runs),
             (Purpose.MINOR_MODE, self._on_minor_mode, math.inf, settings.most_minor_runs),
@@ -197,7 +207,7 @@ class Planner:
         if time_to_explore and leads.gap is not None:
             return Planned(leads.gap, Purpose.GAP)
         if self._is_time_to_go_wide(purposes):
-            return Planned(learning_functions.wide_point(estimate, runs, task.rng), Purpose.WIDE)
+            return self._wide(estimate, runs, sum(map(purposes.count, _FAR_ALONG)))
         count = sum(purpose in ON_SURFACE for purpose in purposes)
         due = count >= _RUNS_BEFORE_MINOR and self._is_time_for_minor_mode(estimate, purposes)
         if (
@@ -206,6 +216,14 @@ class Planner:
         ):
             return Planned(minor, Purpose.MINOR_MODE)
         return self._on_limit_state(estimate, runs, leads)
+
+    def _wide(self, estimate: SurrogateEstimate, runs: Runs, made: int) -> Planned:
+        rng, turn = self._task.rng, (made + 1) % _WIDE_PER_NEIGHBOUR == 0
+        due = turn and self._settings.most_neighbour_runs and estimate.pf <= 0.5
+        if due and (u := neighbour_point(estimate, runs, rng, _WORTH_A_NEIGHBOUR)) is not None:
+            self._early_neighbours += 1
+            return Planned(u, Purpose.NEIGHBOUR)
+        return Planned(learning_functions.wide_point(estimate, runs, rng), Purpose.WIDE)
 
     def _on_limit_state(self, estimate: SurrogateEstimate, runs: Runs, leads: Leads) -> Planned:
         """Each source of error gets runs by its share of the interval's variance."""
@@ -244,8 +262,8 @@ class Planner:
 
     def _is_time_to_go_wide(self, purposes: list[Purpose]) -> bool:
         """Every second run, once the limit state is roughly known, unless the formula is exact."""
-        made, most = len(purposes), self._most_wide
-        due = made >= _RUNS_BEFORE_WIDE and made % 2 == 0 and purposes.count(Purpose.WIDE) < most
+        made, left = len(purposes), self._most_wide - sum(map(purposes.count, _FAR_ALONG))
+        due = made >= _RUNS_BEFORE_WIDE and made % 2 == 0 and left > 0
         return due and not abs(self._last_error) < EXACT
 
     def record(

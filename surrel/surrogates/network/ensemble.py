@@ -11,6 +11,7 @@ from surrel._util.arrays import Floats, Ints, Singles
 from surrel._util.threads import Ahead
 from surrel.surrogates.kriging.scales import InputScale
 from surrel.surrogates.network.langevin import Chain, Rows
+from surrel.surrogates.network.link import Link
 from surrel.surrogates.network.outputs import predict
 from surrel.surrogates.network.prior import Beliefs, Prior
 from surrel.surrogates.network.shape import LANES, Shape, kernel
@@ -32,7 +33,7 @@ _MOST_STRAY = 2.5
 
 
 class Target(NamedTuple):
-    """What a chain learns all its life: some columns of the runs, less `origins`, over `units`.
+    """What a chain learns all its life: some columns less `origins`, by a `link`, over `units`.
 
     A column with a unit of zero has never moved. It is not learnt, since a flat fit can stray.
     """
@@ -41,10 +42,15 @@ class Target(NamedTuple):
     origins: Floats
     units: Floats
     levels: Floats  # where the first modes lie, on that scale
+    link: Link = Link()
+
+    def scaled(self, y: Floats) -> Floats:
+        return self.link.forward(y - self.origins) / np.where(self.units, self.units, np.inf)
 
     def physical(self, outputs: Singles, chosen: Ints) -> Floats:
         """The `chosen` rows of a chain's outputs."""
-        return self.origins[chosen, None] + self.units[chosen, None] * outputs[chosen]
+        departures = self.link.backward(self.units[chosen, None] * outputs[chosen])
+        return self.origins[chosen, None] + departures
 
 
 # The runs' values and weights (runs, k) in those columns
@@ -188,9 +194,8 @@ def _rows(shape: Shape, inputs: Singles, count: int, table: Table, target: Targe
     both = np.zeros((2, shape.outputs + 1, inputs.shape[1]), np.float32)
     both[0, -1, :count] = np.where(np.arange(count) < len(y), 1.0, -1.0)
     filled = both[:, : y.shape[1], : len(y)]
-    scaled = (y - target.origins) / np.where(moves := target.units != 0.0, target.units, np.inf)
-    np.clip(scaled.T, -_FARTHEST_OUTPUT, _FARTHEST_OUTPUT, filled[0])
-    filled[1] = (moves * weight).T / np.quantile(weight.max(axis=1), _FULL_WEIGHT)
+    np.clip(target.scaled(y).T, -_FARTHEST_OUTPUT, _FARTHEST_OUTPUT, filled[0])
+    filled[1] = ((target.units != 0.0) * weight).T / np.quantile(weight.max(axis=1), _FULL_WEIGHT)
     return Rows(inputs, both[0], both[1, :-1])
 
 

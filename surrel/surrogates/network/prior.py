@@ -79,7 +79,7 @@ OF_ONE_NUMBER = Beliefs(
     mode=Spreads(0.35, 0.18, 0.11),
     corner_width=(-2.5, 1.0),
     noise=(-6.0, 1.0),
-    least_noise=0.01,
+    least_noise=0.005,
     shared_on_knee=0.1,
     warp=(0.0, 0.3),
 )

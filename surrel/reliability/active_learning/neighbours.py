@@ -1,0 +1,95 @@
+"""Runs that test for a neighbouring mode: a known mode's loads, on a strength that seems idle.
+
+Such a mode shows only where its own strength is low and the known ones are high. A random run
+seldom lies there, but one chosen run can test many such modes at once.
+"""
+
+import numpy as np
+from scipy.special import ndtr
+
+from surrel._util.arrays import Floats
+from surrel.reliability.active_learning.exploration import exploration_radius
+from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
+from surrel.reliability.surrogate_pf.training_runs import Runs
+from surrel.surrogates.kriging.scales import InputScale
+
+_MODES = 512
+# A mode's own variable is positive, has less than this share in every known unit normal, and a
+# coefficient of variation above the first number. Up to the second, it is likelier the larger that is.
+_UNUSED, _LEAST_COV, _LARGEST_COV = 0.25, 0.055, 0.3
+# It has between these shares in the mode's normal. The other slopes scatter by a lognormal factor.
+_OWN_SHARE, _SCATTER = (0.45, 0.95), 0.5
+# The chances that a mode lacks the known one's main strength, and that its variable is a load
+_LACKS_STRENGTH, _LOAD_IF_EXTREME, _LOAD_OTHERWISE = 0.75, 0.8, 0.15
+_EXTREMES = "gumbel(", "gev(", "frechet(", "maximum_of"
+_CLEAR_SLOPE = 0.04
+# A run shows that no mode lies nearer than its own margin, of which so much is trusted.
+_TRUSTED_MARGIN, _USUAL_DEPTH = 0.3, 0.25
+# A mode counts by what it would add to Pf between these shares.
+_NEGLIGIBLE, _LARGEST_SHARE = 0.03, 0.5
+_ROUNDS, _TRIALS, _KEPT, _STEP, _COST_OF_DISTANCE = 10, 128, 12, 0.6, 1e-4
+
+
+def neighbour_point(
+    estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator, least_gain: float
+) -> Floats | None:
+    """The point, predicted safe, that rules out most of what such a mode could add to Pf.
+
+    On average over the modes, that must be over `least_gain` of Pf.
+    """
+    if not len(modes := _plausible_normals(estimate, runs, rng)):
+        return None
+    exposure = _exposure(estimate, runs, modes, rng)
+    radius, failed = exploration_radius(estimate, int(runs.in_model.sum())), runs.failed()
+    u = modes[:_TRIALS] * (estimate.beta + 0.5)
+    for _ in range(_ROUNDS):
+        u *= np.minimum(radius / np.linalg.norm(u, axis=1, keepdims=True), 1.0)
+        u = estimate.inputs.kept_positive(u)
+        left = np.maximum(ndtr(-u @ modes.T) / estimate.pf, _NEGLIGIBLE)
+        gains = np.maximum(exposure - left, 0.0).mean(axis=1)
+        gains *= (estimate.g(u) > 0.0) & failed.allowed(u)
+        order = np.argsort(_COST_OF_DISTANCE * np.sum(u**2, axis=1) - gains)[:_KEPT]
+        best, gain = u[order], gains[order[0]]
+        u = best[np.arange(_TRIALS) % _KEPT]
+        u[_KEPT:] += (_STEP * rng.standard_normal(u.shape) * (rng.random(u.shape) < 0.5))[_KEPT:]
+    return np.asarray(best[0]) if gain > least_gain else None
+
+
+def _exposure(
+    estimate: SurrogateEstimate, runs: Runs, modes: Floats, rng: np.random.Generator
+) -> Floats:
+    """What each mode would add to Pf if it lay just beyond the runs, judged at one of its points."""
+    margins = np.minimum(runs.g / estimate.local(runs.u).slope, _TRUSTED_MARGIN)
+    betas = (modes @ runs.u.T + margins).max(axis=1)
+    u = rng.standard_normal(modes.shape)
+    u += modes * (betas + _USUAL_DEPTH - np.sum(u * modes, axis=1))[:, None]
+    shares = np.minimum(ndtr(-betas) / estimate.pf, _LARGEST_SHARE)
+    return np.asarray(shares * (estimate.g(u) > 0.0))
+
+
+def _plausible_normals(estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator) -> Floats:
+    """Unit vectors in u. They are drawn by variable, since a correlation mixes those."""
+    inputs, rows = estimate.inputs, np.arange(_MODES)
+    by_u, scale = inputs.transform.jacobian(np.zeros(inputs.dimension)), InputScale.of(inputs, 0.0)
+    known = _unit(estimate.normals @ np.linalg.pinv(by_u))
+    cov = np.minimum(scale.cov(0.0), _LARGEST_COV) * runs.in_model
+    odds = cov**2 * (cov > _LEAST_COV) * (np.abs(known).max(axis=0) < _UNUSED)
+    if not odds.any():
+        return known[:0]
+    own = rng.choice(len(odds), _MODES, p=odds / odds.sum())
+    normals = known[rng.integers(len(known), size=_MODES)]
+    strength = np.argmin(normals * scale.positive, axis=1)
+    lacks = (rng.random(_MODES) < _LACKS_STRENGTH) & (normals[rows, strength] < 0.0)
+    normals[rows[lacks], strength[lacks]] = normals[rows, own] = 0.0
+    shares = rng.uniform(*_OWN_SHARE, _MODES)
+    normals = _unit(normals * rng.lognormal(0.0, _SCATTER, normals.shape))
+    normals *= np.sqrt(1.0 - shares**2)[:, None]
+    is_extreme = [any(word in m.label for word in _EXTREMES) for m in inputs.marginals]
+    slopes, chances = known.mean(axis=0), np.where(is_extreme, _LOAD_IF_EXTREME, _LOAD_OTHERWISE)
+    is_load = rng.random(_MODES) < np.where(np.abs(slopes) > _CLEAR_SLOPE, slopes > 0.0, chances)[own]
+    normals[rows, own] = np.where(is_load, shares, -shares)
+    return _unit(normals @ by_u)
+
+
+def _unit(vectors: Floats) -> Floats:
+    return np.asarray(vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-300))
