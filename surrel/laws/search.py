@@ -20,7 +20,7 @@ _ROUNDING = 0.04
 # A row is a stray if its error is this many times the median.
 _STRAY = 3.0
 # A longer formula stays on the front if it has at most this share of the last one's misfit.
-_WORTHWHILE = 0.8
+_WORTHWHILE = 0.9
 # Characters that are worth a factor e in the misfit, and those of a coefficient and of a power.
 _EXCHANGE, _COEFFICIENT, _POWER = 35.0, 8, 4
 

@@ -62,7 +62,7 @@ class PartLaws:
         names, columns = [self._names[j] for j in kept], self._columns[:, kept]
         kinds = self._may_be_negative[kept], self._signed[kept]
         sensitivity = self._estimate.sensitivity
-        part = part.evened().with_only(kept[kept < part.u.shape[1]])
+        part = (part.evened() if part.is_uneven else part).with_only(kept[kept < part.u.shape[1]])
         rows = Rows(x[:, kept], unit * part.g, part.weights / unit, *kinds)
         floor = float(part.say @ part.say) * (_FLOOR / sensitivity) ** 2
 

@@ -44,6 +44,7 @@ _AGREES = 0.02
 # No more parts are tried below this error, or if the normals are alike: their mean is this long.
 # Normals that lie far from the rest always get a part.
 _GOOD_ENOUGH, _ALIKE = 0.06, 0.97
+_ROUGH = 0.12
 
 
 def short_formulas(
@@ -142,8 +143,20 @@ class _Distiller:
         return part if agrees else part._replace(g=part.g + change)
 
     def searched(self, known: dict[str, float]) -> dict[str, float]:
-        """The `known` errors, and those of laws for the whole limit state and for its clusters."""
-        errors, whole = dict(known), self._whole
+        """The `known` errors, and those of laws for the whole limit state and for its parts.
+
+        If all are rough, a second search gives up the size of g, and a third the minor modes.
+        """
+        errors = self._by_clusters(self._whole, known)
+        if min(errors.values(), default=1.0) > _ROUGH and len(self._whole.g) >= LEAST_POINTS:
+            even = self._whole.evened()
+            modes = islice(even.modes(), _MOST_PARTS - 1)
+            errors = self._by_clusters(even, errors)
+            errors |= self.joined([self.laws(mode, 2 * self._longest // 3) for mode in modes])
+        return errors
+
+    def _by_clusters(self, whole: SurfaceSample, known: dict[str, float]) -> dict[str, float]:
+        errors = dict(known)
         for index, centres, gaps in islice(whole.clusters(self._rng), _MOST_PARTS - 1):
             longest = min(3 * self._longest // (2 * len(centres)), self._longest)
             parts = [self.laws(whole.only(index == k), longest) for k in range(len(centres))]

@@ -18,13 +18,15 @@ from surrel.sampling.importance import resample
 _POINTS, LEAST_POINTS = 500, 15
 # The points lie so far to each side that moving the limit state there changes log Pf by this.
 # The farthest count less by the second factor, so that the zero matters more than the slope.
-_REACH, _FADE = 1.2, 5.0
+_REACH, _FADE = 2.0, 5.0
 # Where g departs from its tangent by more than this share, it has a pole, a kink or a far side.
 _STRAIGHT = 0.15
 # Gradients take so many values of g. In many variables, the other points borrow from these few.
 _VALUES, _LEAST_GRADIENTS = 12_000, 24
 # Two clusters may be the sides of one mode if the cosine between their normals is below this.
 _TWO_SIDES = 0.3
+# Points lie on one mode if it is above this.
+_SAME_MODE = 0.85
 # Slopes differ much by this factor. Planes so far apart differ as normals at 60 degrees do.
 _UNEVEN, _APART = 1.8, 3.0
 
@@ -65,12 +67,25 @@ class SurfaceSample(NamedTuple):
         say = np.sqrt(counts / (1.0 + _FADE * shares**2))
         return cls(u, feet, normals, slopes, g, say).only(reached & (slopes > 0.0))
 
+    @property
+    def is_uneven(self) -> bool:
+        """Whether its slopes differ so much that a law would spend its terms on them."""
+        low, high = np.quantile(self.slopes, [0.1, 0.9])
+        return bool(high > _UNEVEN * low)
+
     def evened(self) -> "SurfaceSample":
-        """A law would spend its terms on slopes that differ much, so those are made equal."""
-        low, middle, high = np.quantile(self.slopes, [0.1, 0.5, 0.9])
-        if high <= _UNEVEN * low:
-            return self
+        """With the same limit state, and equal slopes."""
+        middle = np.median(self.slopes)
         return self._replace(g=self.g * middle / self.slopes, slopes=np.full(len(self.g), middle))
+
+    def modes(self) -> Iterator["SurfaceSample"]:
+        """The points of each, from the one with the most. Unlike a cluster, none takes in others."""
+        left = self
+        while len(left.g) >= LEAST_POINTS:
+            alike = left.normals @ left.normals.T > _SAME_MODE
+            own = alike[np.argmax(alike @ left.say**2)]
+            yield left.only(own)
+            left = left.only(~own)
 
     def only(self, chosen: Bools) -> "SurfaceSample":
         return SurfaceSample(*(each[chosen] for each in self))
