@@ -23,7 +23,7 @@ PROBLEMS = {
         # the worst of many checks
         (lattices.BRACED_BAY, lattices.TOWER_CHECKS, lattices.ROOF_TRUSS),
         (beams.GIRDER, ground.PILE_GROUP, frames.PORTAL, lattices.GANTRY_CHECKS),
-        (civil.CRANE_RUNWAY,),
+        (civil.CRANE_RUNWAY, civil.CANTILEVER_WALL),
         # separate failure regions
         (dynamics.BRACKET, dynamics.MACHINE_FLOOR, dynamics.FOOTBRIDGE),
         (dynamics.TURBINE_TOWER, dynamics.FAN_PLATFORM, dynamics.SHAFT),

@@ -173,6 +173,47 @@ def crane_runway(
     return {"damage": (cycles * np.einsum("l,dln->dn", shares, per_cycle)).T}
 
 
+def cantilever_wall(
+    friction: Array, weight: Array, surcharge: Array, water: Array, base_friction: Array,
+    ground_friction: Array, fy: Array, cover: Array, shear_strength: Array, thrust_error: Array,
+) -> Responses:  # fmt: skip
+    """A retaining wall's utilisations in sliding, bearing, and its stem's bending and shear.
+
+    The thrust is Rankine's, with water behind the wall and under its base. The bearing capacity is
+    that of the effective width under an inclined load.
+    """
+    height, slab, stem, toe, heel = 5.0, 0.5, 0.4, 1.0, 3.0
+    width, active = toe + stem + heel, thrust_error * np.tan(np.radians(45 - friction / 2)) ** 2
+
+    def thrust_and_moment(depth: float, wet: Array) -> tuple[Array, Array]:
+        soil, added = active * weight * depth**2 / 2, active * surcharge * depth
+        net_water = (1 - active) * GRAVITY * wet**2 / 2
+        return soil + added + net_water, soil * depth / 3 + added * depth / 2 + net_water * wet / 3
+
+    thrust, overturning = thrust_and_moment(height, water)
+    shear, bending = thrust_and_moment(height - slab, np.maximum(water - slab, 0.0))
+    loads = (
+        (25 * slab * width, width / 2),
+        (25 * stem * (height - slab), toe + stem / 2),
+        (weight * heel * (height - slab), width - heel / 2),
+        (-GRAVITY * water * width / 2, 2 * width / 3),
+    )
+    down = np.maximum(sum(load for load, _ in loads), 1.0)
+    lever = (sum(load * arm for load, arm in loads) - overturning) / down
+    effective = np.maximum(width - 2 * np.abs(width / 2 - lever), 0.01)
+    tangent, upright = np.tan(np.radians(ground_friction)), np.maximum(1 - thrust / down, 0.01)
+    n_q = np.exp(math.pi * tangent) * np.tan(np.radians(45 + ground_friction / 2)) ** 2
+    bearing = 18 * n_q * upright**2 + 19 * effective * (n_q - 1) * tangent * upright**3
+    depth = stem - cover
+    checks = (
+        thrust / (down * np.tan(np.radians(base_friction))),
+        down / (effective * bearing),
+        bending / (0.9 * depth * 0.00135 * fy),
+        shear / (depth * shear_strength),
+    )
+    return {"utilisation": np.column_stack(checks)}
+
+
 TUNNEL = FEProblem(
     "tunnel",
     "held-out",
@@ -256,7 +297,7 @@ SCAFFOLD = FEProblem(
 )
 CRANE_RUNWAY = FEProblem(
     "crane_runway",
-    "held-out",
+    "tuning",
     {
         "hoist": normal(120, 12),
         "impact": lognormal(1.12, 0.05),
@@ -271,5 +312,24 @@ CRANE_RUNWAY = FEProblem(
     | numbered("D", 3, lognormal(1, 0.45)),
     crane_runway,
     "1 - max(damage[0] / D1, damage[1] / D2, damage[2] / D3)",
+    vectorized=True,
+)
+CANTILEVER_WALL = FEProblem(
+    "cantilever_wall",
+    "held-out",
+    {
+        "friction": normal(33, 2),
+        "weight": normal(19, 0.8),
+        "surcharge": gumbel(10, 0.4),
+        "water": lognormal(0.8, 0.35),
+        "base_friction": normal(26, 2.2),
+        "ground_friction": normal(28.5, 2),
+        "fy": lognormal(5.5e5, 0.06),
+        "cover": normal(0.06, 0.012),
+        "shear_strength": lognormal(450, 0.16),
+        "thrust_error": lognormal(1, 0.1),
+    },
+    cantilever_wall,
+    "1 - max(utilisation)",
     vectorized=True,
 )

@@ -314,3 +314,12 @@ def test_the_best_baseline_is_the_cheapest_that_converges_and_is_accurate():
     )
     assert best_baseline(runs(50, 0.01, converged=False), baselines)[2] == pytest.approx(2)
     assert best_baseline(runs(50, 0.01), poor) is None
+
+
+def test_a_dry_wall_has_rankines_thrust():
+    found = responses("cantilever_wall", friction=30.0, weight=18.0, surcharge=0.0, water=0.0)
+    sliding, _, bending, shear = found["utilisation"]
+    down = 25 * (0.5 * 4.4 + 0.4 * 4.5) + 18 * 3 * 4.5
+    assert sliding == pytest.approx(3 * 5**2 / (down * math.tan(math.radians(26))))
+    assert bending == pytest.approx(4.5**3 / (0.9 * 0.34 * 0.00135 * 5.5e5))
+    assert shear == pytest.approx(3 * 4.5**2 / (0.34 * 450))
