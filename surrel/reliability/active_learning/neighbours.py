@@ -1,24 +1,26 @@
-"""Runs that test for a neighbouring mode: a known mode's loads, on a strength that seems idle.
+"""Runs that test for a neighbouring mode, which shares a known mode's loads.
 
-Such a mode shows only where its own strength is low and the known ones are high. A random run
-seldom lies there, but one chosen run can test many such modes at once.
+It may have a strength of its own that seems idle, or an imperfection or a wind with the other sign.
+It shows only where the known modes are strong. A random run seldom lies there, but one chosen run
+can test many such modes at once.
 """
 
 import numpy as np
 from scipy.special import ndtr
 
-from surrel._util.arrays import Floats
+from surrel._util.arrays import Bools, Floats
 from surrel.reliability.active_learning.exploration import exploration_radius
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.training_runs import Runs
 from surrel.surrogates.kriging.scales import InputScale
+from surrel.variables.inputs import Inputs
 
-_MODES = 512
+_MODES = 384  # of each kind
 # A mode's own variable is positive, has less than this share in every known unit normal, and a
 # coefficient of variation above the first number. Up to the second, it is likelier the larger that is.
 _UNUSED, _LEAST_COV, _LARGEST_COV = 0.25, 0.055, 0.3
 # It has between these shares in the mode's normal. The other slopes scatter by a lognormal factor.
-_OWN_SHARE, _SCATTER = (0.45, 0.95), 0.5
+_OWN_SHARE, _MOST_SCATTER = (0.45, 0.95), 0.6
 # The chances that a mode lacks the known one's main strength, and that its variable is a load
 _LACKS_STRENGTH, _LOAD_IF_EXTREME, _LOAD_OTHERWISE = 0.75, 0.8, 0.15
 _EXTREMES = "gumbel(", "gev(", "frechet(", "maximum_of"
@@ -41,12 +43,12 @@ def neighbour_point(
         return None
     exposure = _exposure(estimate, runs, modes, rng)
     radius, failed = exploration_radius(estimate, int(runs.in_model.sum())), runs.failed()
-    u = modes[:_TRIALS] * (estimate.beta + 0.5)
+    u = modes[np.arange(_TRIALS) % len(modes)] * (estimate.beta + 0.5)
     for _ in range(_ROUNDS):
         u *= np.minimum(radius / np.linalg.norm(u, axis=1, keepdims=True), 1.0)
         u = estimate.inputs.kept_positive(u)
         left = np.maximum(ndtr(-u @ modes.T) / estimate.pf, _NEGLIGIBLE)
-        gains = np.maximum(exposure - left, 0.0).mean(axis=1)
+        gains = np.maximum(exposure - left, 0.0).sum(axis=1) / _MODES
         gains *= (estimate.g(u) > 0.0) & failed.allowed(u)
         order = np.argsort(_COST_OF_DISTANCE * np.sum(u**2, axis=1) - gains)[:_KEPT]
         best, gain = u[order], gains[order[0]]
@@ -69,26 +71,48 @@ def _exposure(
 
 def _plausible_normals(estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator) -> Floats:
     """Unit vectors in u. They are drawn by variable, since a correlation mixes those."""
-    inputs, rows = estimate.inputs, np.arange(_MODES)
-    by_u, scale = inputs.transform.jacobian(np.zeros(inputs.dimension)), InputScale.of(inputs, 0.0)
+    inputs = estimate.inputs
+    by_u = inputs.transform.jacobian(np.zeros(inputs.dimension))
     known = _unit(estimate.normals @ np.linalg.pinv(by_u))
-    cov = np.minimum(scale.cov(0.0), _LARGEST_COV) * runs.in_model
+    kinds = (kind(known, inputs, runs.in_model, rng) for kind in (_with_own_variable, _mirrored))
+    return _unit(rng.permutation(np.vstack([*kinds])) @ by_u)
+
+
+def _with_own_variable(
+    known: Floats, inputs: Inputs, in_model: Bools, rng: np.random.Generator
+) -> Floats:
+    scale, rows = InputScale.of(inputs, 0.0), np.arange(_MODES)
+    cov = np.minimum(scale.cov(0.0), _LARGEST_COV) * in_model
     odds = cov**2 * (cov > _LEAST_COV) * (np.abs(known).max(axis=0) < _UNUSED)
     if not odds.any():
         return known[:0]
-    own = rng.choice(len(odds), _MODES, p=odds / odds.sum())
-    normals = known[rng.integers(len(known), size=_MODES)]
+    own, normals = rng.choice(len(odds), _MODES, p=odds / odds.sum()), _scattered(known, rng)
     strength = np.argmin(normals * scale.positive, axis=1)
     lacks = (rng.random(_MODES) < _LACKS_STRENGTH) & (normals[rows, strength] < 0.0)
     normals[rows[lacks], strength[lacks]] = normals[rows, own] = 0.0
-    shares = rng.uniform(*_OWN_SHARE, _MODES)
-    normals = _unit(normals * rng.lognormal(0.0, _SCATTER, normals.shape))
-    normals *= np.sqrt(1.0 - shares**2)[:, None]
     is_extreme = [any(word in m.label for word in _EXTREMES) for m in inputs.marginals]
-    slopes, chances = known.mean(axis=0), np.where(is_extreme, _LOAD_IF_EXTREME, _LOAD_OTHERWISE)
-    is_load = rng.random(_MODES) < np.where(np.abs(slopes) > _CLEAR_SLOPE, slopes > 0.0, chances)[own]
-    normals[rows, own] = np.where(is_load, shares, -shares)
-    return _unit(normals @ by_u)
+    chances, slopes = np.where(is_extreme, _LOAD_IF_EXTREME, _LOAD_OTHERWISE), known.mean(axis=0)
+    chances = np.where(np.abs(slopes) > _CLEAR_SLOPE, slopes > 0.0, chances)
+    shares = rng.uniform(*_OWN_SHARE, _MODES)
+    normals = _unit(normals) * np.sqrt(1.0 - shares**2)[:, None]
+    normals[rows, own] = np.where(rng.random(_MODES) < chances[own], shares, -shares)
+    return normals
+
+
+def _mirrored(known: Floats, inputs: Inputs, in_model: Bools, rng: np.random.Generator) -> Floats:
+    """Half of them reverse all the variables that act either way, and half a random share."""
+    either_way = (np.prod(np.sign(inputs.box(1.0)), axis=0) < 0.0) & in_model
+    normals = _unit(_scattered(known, rng))
+    shares = rng.choice([0.5, 1.0], (_MODES, 1))
+    reversed_ = either_way & (rng.random(normals.shape) < shares)
+    matters = np.linalg.norm(normals * reversed_, axis=1) > _UNUSED
+    return np.asarray(np.where(reversed_, -normals, normals)[matters])
+
+
+def _scattered(known: Floats, rng: np.random.Generator) -> Floats:
+    drawn = known[rng.integers(len(known), size=_MODES)]
+    spreads = rng.uniform(0.0, _MOST_SCATTER, (_MODES, 1))
+    return np.asarray(drawn * rng.lognormal(0.0, spreads, drawn.shape))
 
 
 def _unit(vectors: Floats) -> Floats:
