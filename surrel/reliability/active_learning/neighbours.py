@@ -1,7 +1,7 @@
 """Runs that test for a neighbouring mode, which shares a known mode's loads.
 
 It may have a strength of its own that seems idle, or an imperfection or a wind with the other sign.
-It shows only where the known modes are strong. A random run seldom lies there, but one chosen run
+It shows only where the known modes are strong, or only by a collapse. A random run seldom lies there, but one chosen run
 can test many such modes at once.
 """
 
@@ -17,18 +17,17 @@ from surrel.variables.inputs import Inputs
 
 _MODES = 384  # of each kind
 # A mode's own variable is positive, has less than this share in every known unit normal, and a
-# coefficient of variation above the first number. Up to the second, it is likelier the larger that is.
+# coefficient of variation above the least. It is the likelier the more it varies.
 _UNUSED, _LEAST_COV, _LARGEST_COV = 0.25, 0.055, 0.3
-# It has between these shares in the mode's normal. The other slopes scatter by a lognormal factor.
-_OWN_SHARE, _MOST_SCATTER = (0.45, 0.95), 0.6
-# The chances that a mode lacks the known one's main strength, and that its variable is a load
-_LACKS_STRENGTH, _LOAD_IF_EXTREME, _LOAD_OTHERWISE = 0.75, 0.8, 0.15
+# It has between these shares in the mode's normal. The other slopes scatter by lognormal factors.
+_OWN_SHARE, _MOST_SCATTER = (0.3, 0.9), 1.1
+# The chances that a mode lacks the known one's main strength, and that it has two own variables
+_LACKS_STRENGTH, _TWO_OWN = 0.75, 0.5
+# Unless a variable has a clear slope, its distribution gives the chance that it is a load.
+_CLEAR_SLOPE, _LOAD_IF_EXTREME, _LOAD_OTHERWISE = 0.04, 0.8, 0.15
 _EXTREMES = "gumbel(", "gev(", "frechet(", "maximum_of"
-_CLEAR_SLOPE = 0.04
-# A run shows that no mode lies nearer than its own margin, of which so much is trusted.
-_TRUSTED_MARGIN, _USUAL_DEPTH = 0.3, 0.25
-# A mode counts by what it would add to Pf between these shares.
-_NEGLIGIBLE, _LARGEST_SHARE = 0.03, 0.5
+# A mode counts by what it would add to Pf between these shares, as judged at this depth in it.
+_NEGLIGIBLE, _LARGEST_SHARE, _USUAL_DEPTH = 0.03, 0.5, 0.25
 _ROUNDS, _TRIALS, _KEPT, _STEP, _COST_OF_DISTANCE = 10, 128, 12, 0.6, 1e-4
 
 
@@ -60,8 +59,11 @@ def neighbour_point(
 def _exposure(
     estimate: SurrogateEstimate, runs: Runs, modes: Floats, rng: np.random.Generator
 ) -> Floats:
-    """What each mode would add to Pf if it lay just beyond the runs, judged at one of its points."""
-    margins = np.minimum(runs.g / estimate.local(runs.u).slope, _TRUSTED_MARGIN)
+    """What each mode would add to Pf if it lay just beyond the runs.
+
+    A safe run's margin does not count, since a collapse can come without warning.
+    """
+    margins = np.minimum(runs.g / estimate.local(runs.u).slope, 0.0)
     betas = (modes @ runs.u.T + margins).max(axis=1)
     u = rng.standard_normal(modes.shape)
     u += modes * (betas + _USUAL_DEPTH - np.sum(u * modes, axis=1))[:, None]
@@ -81,21 +83,25 @@ def _plausible_normals(estimate: SurrogateEstimate, runs: Runs, rng: np.random.G
 def _with_own_variable(
     known: Floats, inputs: Inputs, in_model: Bools, rng: np.random.Generator
 ) -> Floats:
+    """Some have two, such as a load and a strength."""
     scale, rows = InputScale.of(inputs, 0.0), np.arange(_MODES)
     cov = np.minimum(scale.cov(0.0), _LARGEST_COV) * in_model
-    odds = cov**2 * (cov > _LEAST_COV) * (np.abs(known).max(axis=0) < _UNUSED)
+    odds = cov * (cov > _LEAST_COV) * (np.abs(known).max(axis=0) < _UNUSED)
     if not odds.any():
         return known[:0]
-    own, normals = rng.choice(len(odds), _MODES, p=odds / odds.sum()), _scattered(known, rng)
+    normals = _scattered(known, rng)
     strength = np.argmin(normals * scale.positive, axis=1)
     lacks = (rng.random(_MODES) < _LACKS_STRENGTH) & (normals[rows, strength] < 0.0)
-    normals[rows[lacks], strength[lacks]] = normals[rows, own] = 0.0
+    normals[rows[lacks], strength[lacks]] = 0.0
     is_extreme = [any(word in m.label for word in _EXTREMES) for m in inputs.marginals]
     chances, slopes = np.where(is_extreme, _LOAD_IF_EXTREME, _LOAD_OTHERWISE), known.mean(axis=0)
     chances = np.where(np.abs(slopes) > _CLEAR_SLOPE, slopes > 0.0, chances)
-    shares = rng.uniform(*_OWN_SHARE, _MODES)
-    normals = _unit(normals) * np.sqrt(1.0 - shares**2)[:, None]
-    normals[rows, own] = np.where(rng.random(_MODES) < chances[own], shares, -shares)
+    for taken in (rng.random(_MODES) < _TWO_OWN, True):
+        own = rng.choice(len(odds), _MODES, p=odds / odds.sum())
+        shares = taken * rng.uniform(*_OWN_SHARE, _MODES)
+        normals[rows, own] = 0.0
+        normals = _unit(normals) * np.sqrt(1.0 - shares**2)[:, None]
+        normals[rows, own] = np.where(rng.random(_MODES) < chances[own], shares, -shares)
     return normals
 
 

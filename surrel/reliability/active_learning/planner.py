@@ -66,9 +66,8 @@ ON_SURFACE = Purpose.TYPICAL, *BY_DISAGREEMENT
 _FAR_ALONG = Purpose.WIDE, Purpose.NEIGHBOUR
 _RUNS_BEFORE_WIDE, _WIDE_PER_VARIABLE, _RUNS_BEFORE_MINOR = 4, 1.5, 8
 _FEW_ON_SURFACE = 16
-# A neighbour run takes the place of one wide run in so many. It must rule out this share of Pf,
-# except for the first before stopping.
-_WIDE_PER_NEIGHBOUR, _WORTH_A_NEIGHBOUR = 3, 0.015
+# A neighbour run takes the place of one wide run in so many. It must rule out this share of Pf.
+_WIDE_PER_NEIGHBOUR, _WORTH_A_NEIGHBOUR = 3, 0.012
 # Typical runs narrow the members' term too, so only this share of it calls for other runs.
 _SHARE_OF_TERM = {Purpose.DISAGREEMENT: 0.45}
 
@@ -115,8 +114,9 @@ class Planner:
         # A few typical runs can all miss what an idle variable does on the limit state.
         few = sum(made[purpose] for purpose in ON_SURFACE) < _FEW_ON_SURFACE
         wide = self._wide_for_idle * (few and self.exploration.idle_variables > 0)
-        gain = _WORTH_A_NEIGHBOUR * (made[Purpose.NEIGHBOUR] > self._early_neighbours)
-        beside = partial(neighbour_point, least_gain=gain)
+        # One number can hide a mode that has governed runs, which then seem to rule it out.
+        first = made[Purpose.NEIGHBOUR] == self._early_neighbours and not self._task.has_arrays
+        beside = partial(neighbour_point, least_gain=0.0 if first else _WORTH_A_NEIGHBOUR)
         for purpose, choose, wanted, limit in (
             (Purpose.NEIGHBOUR, beside, math.inf, settings.most_neighbour_runs),
             (Purpose.WIDE, learning_functions.wide_point, math.inf, wide),
@@ -201,6 +201,8 @@ class Planner:
         time_to_explore = explore_now or step % task.loop.explore_every == 0
         if not estimate.has_surface or (time_to_explore and exploration.wants_more):
             far = self.exploration.reversal(estimate, runs, task.rng)
+            if far is None and task.has_arrays:  # such a study has no wide runs
+                far = self._neighbour(estimate, runs)
             return Planned(
                 leads.exploration_point().point if far is None else far, Purpose.EXPLORATION
             )
@@ -218,12 +220,15 @@ class Planner:
         return self._on_limit_state(estimate, runs, leads)
 
     def _wide(self, estimate: SurrogateEstimate, runs: Runs, made: int) -> Planned:
-        rng, turn = self._task.rng, (made + 1) % _WIDE_PER_NEIGHBOUR == 0
-        due = turn and self._settings.most_neighbour_runs and estimate.pf <= 0.5
-        if due and (u := neighbour_point(estimate, runs, rng, _WORTH_A_NEIGHBOUR)) is not None:
+        turn = (made + 1) % _WIDE_PER_NEIGHBOUR == 0
+        if turn and (point := self._neighbour(estimate, runs)) is not None:
             self._early_neighbours += 1
-            return Planned(u, Purpose.NEIGHBOUR)
-        return Planned(learning_functions.wide_point(estimate, runs, rng), Purpose.WIDE)
+            return Planned(point, Purpose.NEIGHBOUR)
+        return Planned(learning_functions.wide_point(estimate, runs, self._task.rng), Purpose.WIDE)
+
+    def _neighbour(self, estimate: SurrogateEstimate, runs: Runs) -> Floats | None:
+        due = self._settings.most_neighbour_runs and 0.0 < estimate.pf <= 0.5
+        return neighbour_point(estimate, runs, self._task.rng, _WORTH_A_NEIGHBOUR) if due else None
 
     def _on_limit_state(self, estimate: SurrogateEstimate, runs: Runs, leads: Leads) -> Planned:
         """Each source of error gets runs by its share of the interval's variance."""

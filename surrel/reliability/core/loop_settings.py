@@ -42,7 +42,7 @@ class LoopSettings:
     # Runs on the limit state with the minor variables far out look for a neighbouring mode.
     most_wide_runs: int = 12
     wide_runs_for_idle: int = 3  # even if the formula is exact, or the study has arrays
-    # Others test whether the known loads can break a strength that seems idle.
+    # Others test whether the known loads can fail the structure in another way.
     most_neighbour_runs: int = 10
     # Runs in gaps of the design look for pockets of failure.
     most_gaps: int = 5
@@ -75,5 +75,4 @@ class LoopSettings:
     def with_arrays(self) -> "LoopSettings":
         """Arrays show every member, so less can hide from the runs."""
         quiet = min(self.most_quiet_explorations, 5)
-        none = dict.fromkeys(("most_idle_runs", "most_wide_runs", "most_neighbour_runs"), 0)
-        return replace(self, most_quiet_explorations=quiet, **none)
+        return replace(self, most_quiet_explorations=quiet, most_idle_runs=0, most_wide_runs=0)
