@@ -1,8 +1,8 @@
 """Runs that test for a neighbouring mode, which shares a known mode's loads.
 
 It may have a strength of its own that seems idle, or an imperfection or a wind with the other sign.
-It shows only where the known modes are strong, or only by a collapse. A random run seldom lies there, but one chosen run
-can test many such modes at once.
+It shows only where the known modes are strong, or only by a collapse. A random run seldom lies
+there, but one chosen run can test many such modes at once.
 """
 
 import numpy as np
@@ -27,7 +27,7 @@ _LACKS_STRENGTH, _TWO_OWN = 0.75, 0.5
 _CLEAR_SLOPE, _LOAD_IF_EXTREME, _LOAD_OTHERWISE = 0.04, 0.8, 0.15
 _EXTREMES = "gumbel(", "gev(", "frechet(", "maximum_of"
 # A mode counts by what it would add to Pf between these shares, as judged at this depth in it.
-_NEGLIGIBLE, _LARGEST_SHARE, _USUAL_DEPTH = 0.03, 0.5, 0.25
+_NEGLIGIBLE, _LARGEST_SHARE, _USUAL_DEPTH = 0.04, 0.5, 0.25
 _ROUNDS, _TRIALS, _KEPT, _STEP, _COST_OF_DISTANCE = 10, 128, 12, 0.6, 1e-4
 
 

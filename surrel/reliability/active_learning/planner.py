@@ -67,7 +67,7 @@ _FAR_ALONG = Purpose.WIDE, Purpose.NEIGHBOUR
 _RUNS_BEFORE_WIDE, _WIDE_PER_VARIABLE, _RUNS_BEFORE_MINOR = 4, 1.5, 8
 _FEW_ON_SURFACE = 16
 # A neighbour run takes the place of one wide run in so many. It must rule out this share of Pf.
-_WIDE_PER_NEIGHBOUR, _WORTH_A_NEIGHBOUR = 3, 0.012
+_WIDE_PER_NEIGHBOUR, _WORTH_A_NEIGHBOUR = 3, 0.015
 # Typical runs narrow the members' term too, so only this share of it calls for other runs.
 _SHARE_OF_TERM = {Purpose.DISAGREEMENT: 0.45}
 

@@ -79,7 +79,7 @@ class SurfaceSample(NamedTuple):
         return self._replace(g=self.g * middle / self.slopes, slopes=np.full(len(self.g), middle))
 
     def modes(self) -> Iterator["SurfaceSample"]:
-        """The points of each, from the one with the most. Unlike a cluster, none takes in others."""
+        """The points of each, the largest first. Unlike a cluster, none takes in other modes."""
         left = self
         while len(left.g) >= LEAST_POINTS:
             alike = left.normals @ left.normals.T > _SAME_MODE
