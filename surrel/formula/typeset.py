@@ -4,6 +4,7 @@ import html
 import re
 import unicodedata
 from collections.abc import Callable
+from decimal import Decimal
 from typing import NamedTuple
 
 from surrel.errors import InputError
@@ -146,7 +147,8 @@ def _name(name: str, markup: _Markup) -> _Piece:
 
 def _number(value: float, markup: _Markup) -> _Piece:
     short = f"{value:g}"
-    digits, _, exponent = (short if float(short) == value else repr(value)).partition("e")
+    exact = f"{Decimal(repr(value)).normalize():e}" if "e" in short else repr(value)
+    digits, _, exponent = (short if float(short) == value else exact).partition("e")
     if not exponent:
         return _Piece(digits, len(digits), ATOM, True)
     text = markup.power.format("10", str(int(exponent)).replace("-", markup.minus))

@@ -74,7 +74,8 @@ def test_verification_refutes_a_surrogate_that_missed_a_region():
     def g(a, b, c, d):
         return 3 - a if ray @ (b, c, d) < beta else -1 - abs(a)
 
-    result = surrel.run(Problem(variables, g), "quadratic", verify=100)
+    # A hundred checks would miss that region one time in four.
+    result = surrel.run(Problem(variables, g), "quadratic", verify=400)
     assert result.status == "not converged: verification disagrees"
     assert result.interval[0] <= 1 - norm.cdf(3) * norm.cdf(beta) <= result.interval[1]
 

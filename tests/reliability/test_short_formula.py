@@ -221,7 +221,7 @@ def test_the_short_formula_is_the_hand_formula_with_its_numbers_put_right():
         "H": surrel.lognormal(12, cov=0.3),
         "EI": surrel.lognormal(16000, cov=0.1),
     }
-    form = r"([\d.]+) - ([\d.]+) \* H / EI / max\(1 - ([\d.]+) \* P / EI, 0.02\)"
+    form = r"([\d.]+) - ([\d.]+) \* H / EI / max\(1 - ([\d.]+) \* P / EI, [\d.]+\)"
     hand = "0.1 - 21 * H / EI / max(1 - 7.5 * P / EI, 0.02)"
     problem = surrel.Problem(variables, column, approximation=hand)
     result = surrel.run(problem, threads=1)

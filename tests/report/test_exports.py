@@ -120,6 +120,11 @@ def test_latex_keeps_a_users_words_in_comments(exported):
     assert code.count("{") == code.count("}")
 
 
+def test_a_large_number_of_many_digits_is_typeset_by_its_power_of_ten(exported):
+    text = exported(".tex", "852236200000 - σ_y / lambda").read_text("utf-8")
+    assert r"8.522362 \cdot 10^{11}" in text
+
+
 def test_refusals_and_repeats(exported, tmp_path):
     with pytest.raises(surrel.InputError, match="a cell holds 8,192"):
         exported(".xlsx", " + ".join(["1.2345 * I"] * 900))

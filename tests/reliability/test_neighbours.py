@@ -1,0 +1,88 @@
+"""A mode that shares a known mode's loads is found, even if no response warns of it."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+from slow import with_slow
+
+import surrel
+from surrel.reliability.active_learning.neighbours import neighbour_point
+from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
+from surrel.reliability.surrogate_pf.failed_runs import FailedRuns
+from surrel.surrogates.jackknife import Jackknife
+from surrel.variables.inputs import Inputs
+
+SPREAD = 0.15
+FACTOR = surrel.lognormal(log_mean=0, log_std=SPREAD)
+VARIABLES = dict.fromkeys(("P", "Q", "R1", "R2", "R3"), FACTOR) | {"lean": surrel.normal(0, 1)}
+
+
+def scores(x):
+    return np.column_stack([np.log(x[:, :5]) / SPREAD, x[:, 5]])
+
+
+def mode(strength, lean=0.0, beta=3.0):
+    normal = np.array([0.5, 0.5, 0, 0, 0, lean])
+    normal[1 + strength] = -0.7
+    return lambda x: beta - scores(x) @ normal / np.linalg.norm(normal)
+
+
+def neighbour_runs(known, rng, correlation=()):
+    """The neighbour runs that follow thirty typical ones, if the known mode predicts them all."""
+    inputs = Inputs(VARIABLES, {}, correlation)
+    estimate = SurrogateEstimate(Jackknife(lambda x, rows: np.tile(known(x), (rows, 1))), inputs, 0)
+    u = estimate.onto_surface(estimate.typical_failures(30, rng))[0]
+    for _ in range(10):
+        g = estimate.g(u)
+        runs = SimpleNamespace(u=u, g=g, in_model=np.ones(6, bool))
+        runs.failed = lambda u=u, g=g: FailedRuns(u, g)
+        if (point := neighbour_point(estimate, runs, rng, 0.015)) is None:
+            break
+        u = np.vstack([u, point])
+    return inputs.to_physical(u[30:])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_few_safe_runs_would_break_each_idle_strength(seed):
+    x = neighbour_runs(mode(1), np.random.default_rng(seed))
+    assert len(x) <= 4
+    assert (mode(1)(x) > 0).all()
+    # Either mode would add a sixth to Pf.
+    assert mode(2, beta=3.5)(x).min() < 0
+    assert mode(3, beta=3.5)(x).min() < 0
+
+
+def test_a_strength_is_tested_although_it_is_correlated_with_the_known_one():
+    x = neighbour_runs(mode(1), np.random.default_rng(0), {("R1", "R3"): 0.5})
+    assert mode(3, beta=3.3)(x).min() < 0
+
+
+def test_an_imperfection_is_tried_with_its_other_sign():
+    x = neighbour_runs(mode(1, lean=0.6), np.random.default_rng(0))
+    assert mode(1, lean=-0.6, beta=3.3)(x).min() < 0
+
+
+def test_no_run_is_made_if_the_known_mode_uses_every_strength():
+    def all_three(x):
+        return 3 - scores(x)[:, :5] @ np.array([1, 1, -1, -1, -1]) / 5**0.5
+
+    assert not len(neighbour_runs(all_three, np.random.default_rng(0)))
+
+
+@pytest.mark.parametrize("seed", with_slow(range(2), 1))
+def test_a_brace_that_buckles_without_warning_counts_in_pf(seed):
+    def members(P, Q, R1, R2, brace):
+        if P * Q / brace > 2.4:
+            raise surrel.Collapse
+        return {"use": np.array([P * Q / R1, 0.8 * P * Q / R2])}
+
+    variables = dict.fromkeys(("P", "Q", "R1", "R2", "brace"), FACTOR)
+    problem = surrel.Problem(variables, "2.2 - max(use)", responses=members)
+    result = surrel.run(problem, seed=seed, tolerance=0.1, threads=1)
+    loads, weights = np.polynomial.hermite_e.hermegauss(80)
+    margins = np.log([[2.2], [2.2 / 0.8], [2.4]]) / SPREAD - 2**0.5 * loads
+    truth = 1 - np.average(norm.cdf(margins).prod(axis=0), weights=weights)
+    without = 1 - np.average(norm.cdf(margins[:2]).prod(axis=0), weights=weights)
+    assert without < result.interval[0] <= truth <= result.interval[1]
