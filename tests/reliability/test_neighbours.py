@@ -71,18 +71,18 @@ def test_no_run_is_made_if_the_known_mode_uses_every_strength():
     assert not len(neighbour_runs(all_three, np.random.default_rng(0)))
 
 
-@pytest.mark.parametrize("seed", with_slow(range(2), 1))
+@pytest.mark.parametrize("seed", with_slow(range(2), 0))
 def test_a_brace_that_buckles_without_warning_counts_in_pf(seed):
-    def members(P, Q, R1, R2, brace):
-        if P * Q / brace > 2.4:
+    def members(P, Q, R1, R2, R3, R4, brace):
+        if P * Q / brace > 2.45:
             raise surrel.Collapse
-        return {"use": np.array([P * Q / R1, 0.8 * P * Q / R2])}
+        return {"use": P * Q / np.array([R1, 1.2 * R2, 1.2 * R3, 1.2 * R4])}
 
-    variables = dict.fromkeys(("P", "Q", "R1", "R2", "brace"), FACTOR)
+    variables = dict.fromkeys(("P", "Q", "R1", "R2", "R3", "R4", "brace"), FACTOR)
     problem = surrel.Problem(variables, "2.2 - max(use)", responses=members)
     result = surrel.run(problem, seed=seed, tolerance=0.1, threads=1)
     loads, weights = np.polynomial.hermite_e.hermegauss(80)
-    margins = np.log([[2.2], [2.2 / 0.8], [2.4]]) / SPREAD - 2**0.5 * loads
+    margins = np.log([[2.2], *[[2.2 * 1.2]] * 3, [2.45]]) / SPREAD - 2**0.5 * loads
     truth = 1 - np.average(norm.cdf(margins).prod(axis=0), weights=weights)
-    without = 1 - np.average(norm.cdf(margins[:2]).prod(axis=0), weights=weights)
+    without = 1 - np.average(norm.cdf(margins[:-1]).prod(axis=0), weights=weights)
     assert without < result.interval[0] <= truth <= result.interval[1]
