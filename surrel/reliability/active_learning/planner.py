@@ -98,6 +98,7 @@ class Planner:
         room = _WIDE_PER_VARIABLE * (task.inputs.dimension - 2)
         self._most_wide = min(settings.most_wide_runs, room)
         self._wide_for_idle = min(settings.wide_runs_for_idle, room)
+        self._most_neighbours = settings.most_neighbour_runs * (room > 0)  # scouts cover a plane
         self.exploration = Exploration(task.inputs.dimension, settings)
         self.purposes: list[Purpose] = []
         self._modes, self._last_error, self._early_neighbours = TouchedModes(), 1.0, 0
@@ -118,7 +119,7 @@ class Planner:
         first = made[Purpose.NEIGHBOUR] == self._early_neighbours and not self._task.has_arrays
         beside = partial(neighbour_point, least_gain=0.0 if first else _WORTH_A_NEIGHBOUR)
         for purpose, choose, wanted, limit in (
-            (Purpose.NEIGHBOUR, beside, math.inf, settings.most_neighbour_runs),
+            (Purpose.NEIGHBOUR, beside, math.inf, self._most_neighbours),
             (Purpose.WIDE, learning_functions.wide_point, math.inf, wide),
             (Purpose.MODE, self._modes.unconfirmed, math.inf, settings.most_mode_runs),
             (Purpose.MINOR_MODE, self._on_minor_mode, math.inf, settings.most_minor_runs),
@@ -227,7 +228,7 @@ class Planner:
         return Planned(learning_functions.wide_point(estimate, runs, self._task.rng), Purpose.WIDE)
 
     def _neighbour(self, estimate: SurrogateEstimate, runs: Runs) -> Floats | None:
-        due = self._settings.most_neighbour_runs and 0.0 < estimate.pf <= 0.5
+        due = self._most_neighbours and 0.0 < estimate.pf <= 0.5
         return neighbour_point(estimate, runs, self._task.rng, _WORTH_A_NEIGHBOUR) if due else None
 
     def _on_limit_state(self, estimate: SurrogateEstimate, runs: Runs, leads: Leads) -> Planned:
