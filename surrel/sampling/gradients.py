@@ -17,10 +17,14 @@ def gradients_at(g: Field, u: Floats, axes: Floats | None = None) -> tuple[Float
     return values[0], (values[1:] - values[0]).T / _STEP
 
 
+def unit_rows(vectors: Floats) -> Floats:
+    """A row of zeros stays so."""
+    return vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-300)
+
+
 def normals_at(g: Field, u: Floats) -> Floats:
     """Unit vectors along the gradient, and zero where g is flat or has no value."""
-    gradients = np.nan_to_num(gradients_at(g, u)[1])
-    return gradients / (np.linalg.norm(gradients, axis=1, keepdims=True) + 1e-300)
+    return unit_rows(np.nan_to_num(gradients_at(g, u)[1]))
 
 
 def likeness(normals: Floats, others: Floats) -> Floats:

@@ -12,6 +12,7 @@ from surrel._util.arrays import Bools, Floats
 from surrel.reliability.active_learning.exploration import exploration_radius
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.training_runs import Runs
+from surrel.sampling.gradients import unit_rows
 from surrel.surrogates.kriging.scales import InputScale
 from surrel.variables.inputs import Inputs
 
@@ -75,9 +76,9 @@ def _plausible_normals(estimate: SurrogateEstimate, runs: Runs, rng: np.random.G
     """Unit vectors in u. They are drawn by variable, since a correlation mixes those."""
     inputs = estimate.inputs
     by_u = inputs.transform.jacobian(np.zeros(inputs.dimension))
-    known = _unit(estimate.normals @ np.linalg.pinv(by_u))
+    known = unit_rows(estimate.normals @ np.linalg.pinv(by_u))
     kinds = (kind(known, inputs, runs.in_model, rng) for kind in (_with_own_variable, _mirrored))
-    return _unit(rng.permutation(np.vstack([*kinds])) @ by_u)
+    return unit_rows(rng.permutation(np.vstack([*kinds])) @ by_u)
 
 
 def _with_own_variable(
@@ -100,7 +101,7 @@ def _with_own_variable(
         own = rng.choice(len(odds), _MODES, p=odds / odds.sum())
         shares = taken * rng.uniform(*_OWN_SHARE, _MODES)
         normals[rows, own] = 0.0
-        normals = _unit(normals) * np.sqrt(1.0 - shares**2)[:, None]
+        normals = unit_rows(normals) * np.sqrt(1.0 - shares**2)[:, None]
         normals[rows, own] = np.where(rng.random(_MODES) < chances[own], shares, -shares)
     return normals
 
@@ -108,7 +109,7 @@ def _with_own_variable(
 def _mirrored(known: Floats, inputs: Inputs, in_model: Bools, rng: np.random.Generator) -> Floats:
     """Half of them reverse all the variables that act either way, and half a random share."""
     either_way = (np.prod(np.sign(inputs.box(1.0)), axis=0) < 0.0) & in_model
-    normals = _unit(_scattered(known, rng))
+    normals = unit_rows(_scattered(known, rng))
     shares = rng.choice([0.5, 1.0], (_MODES, 1))
     reversed_ = either_way & (rng.random(normals.shape) < shares)
     matters = np.linalg.norm(normals * reversed_, axis=1) > _UNUSED
@@ -119,7 +120,3 @@ def _scattered(known: Floats, rng: np.random.Generator) -> Floats:
     drawn = known[rng.integers(len(known), size=_MODES)]
     spreads = rng.uniform(0.0, _MOST_SCATTER, (_MODES, 1))
     return np.asarray(drawn * rng.lognormal(0.0, spreads, drawn.shape))
-
-
-def _unit(vectors: Floats) -> Floats:
-    return np.asarray(vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-300))

@@ -12,7 +12,7 @@ import numpy as np
 
 from surrel._util.arrays import Bools, Field, Floats, Ints, golden_sequence
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate, onto_zero
-from surrel.sampling.gradients import gradients_at
+from surrel.sampling.gradients import gradients_at, unit_rows
 from surrel.sampling.importance import resample
 
 _POINTS, LEAST_POINTS = 500, 15
@@ -139,7 +139,7 @@ class SurfaceSample(NamedTuple):
 
 def two_sides_among(normals: Floats) -> tuple[int, int] | None:
     """The two that differ most, if they differ as a mode's two sides do."""
-    units = normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300)
+    units = unit_rows(normals)
     cosines = units @ units.T + 2.0 * np.eye(len(units))
     return divmod(int(cosines.argmin()), len(units)) if cosines.min() < _TWO_SIDES else None
 
