@@ -22,11 +22,16 @@ class Restarts:
     """So many small fresh populations for each island, which begin to evolve on spare threads.
 
     A new structure needs several steps to pay off, and would not survive them in a mature
-    population.
+    population. The islands themselves go on for some `generations`, on the rows that they have.
     """
 
     def __init__(
-        self, islands: Sequence[Island], training: TrainingSet, count: int, threads: int
+        self,
+        islands: Sequence[Island],
+        training: TrainingSet,
+        count: int,
+        threads: int,
+        generations: int = 0,
     ) -> None:
         starts = starting_models(training.data, islands[0].rules) if count else []
         settings = replace(
@@ -39,10 +44,12 @@ class Restarts:
                 if nursery.rng.random() < _HEAD_START:
                     nursery.receive(genes)
             nursery.prepare(training)
-        self._evolving = _evolving([*chain(*self._nurseries)], _NURSERY_GENERATIONS, threads)
+        self._mature = _evolving(islands if generations else [], generations, threads)
+        self._fresh = _evolving([*chain(*self._nurseries)], _NURSERY_GENERATIONS, threads)
 
     def best_for_each_island(self) -> list[list[Genes]]:
-        self._evolving.outcomes()
+        self._fresh.outcomes()
+        self._mature.outcomes()
         return [[nursery.best().genes for nursery in each] for each in self._nurseries]
 
 

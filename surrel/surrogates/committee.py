@@ -19,6 +19,8 @@ from surrel.variables.inputs import Inputs
 _MEMBERS = 4
 _GENERATIONS = 30
 _RESTARTS = 3
+# At no weight in the stack, this share of the generations is bred while the next run is chosen.
+_LATER = 0.8
 # Beyond this many variables or runs, one more run changes little, and the search after it shrinks.
 _USUAL_VARIABLES, _USUAL_RUNS, _LEAST_EFFORT = 30, 200, 0.1
 _USUAL_START, _MOST_EFFORT, _LAW_VARIABLES = 12, 4, 7
@@ -105,10 +107,12 @@ class Committee:
         training = training_set(x, y, observations.weight, scaling, *box)
         still_exact, effort = self._is_exact(observations, training), self._effort(observations)
         generations, restarts = round(effort * _GENERATIONS), round(effort * _RESTARTS)
+        later = round(_LATER * (1.0 - observations.influence) * generations)
+        later *= observations.more_to_come
         models = train_islands(
             self._islands,
             training,
-            generations,
+            generations - later,
             0 if still_exact else restarts,
             self._threads,
             self._restarts,
@@ -119,13 +123,13 @@ class Committee:
             models = [_smallest_within(step, island, best, x, y) for island, best in pairs]
         scores = np.array([model.score for model in models])
         self._best = models[int(scores.argmin())]
-        # The next fit's restarts do without its run, so they can go on while that is chosen.
-        ahead = observations.more_to_come and not self._is_exact(observations, training)
-        count = min(restarts, _RESTARTS) * ahead
-        self._restarts = Restarts(self._islands, training, count, self._threads)
         member_weights = np.exp(scores.min() - scores)  # a score is a log variance
         front = front_of(self._islands)
         members = [Member(model, names, box, front=front) for model in models]
+        # The next fit's restarts do without its run, so they can go on while that is chosen.
+        ahead = observations.more_to_come and not self._is_exact(observations, training)
+        count = min(restarts, _RESTARTS) * ahead
+        self._restarts = Restarts(self._islands, training, count, self._threads, later * ahead)
         return Formulas(members, member_weights / member_weights.sum())
 
     def _is_exact(self, observations: Observations, training: TrainingSet) -> bool:

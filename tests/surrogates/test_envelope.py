@@ -81,7 +81,7 @@ def test_left_out_errors_match_refits_without_each_run():
         for i in range(40)
     ]
     true = np.array([fit(data.terms)[i] for i, fit in enumerate(refitted)]) - y
-    assert error(envelope.left_out_errors(data), true) < 0.05
+    assert error(envelope.posterior(data).left_out_errors, true) < 0.05
 
 
 def test_one_number_is_learnt_as_the_worse_of_two_checks():
@@ -133,7 +133,7 @@ def test_an_element_passes_through_its_runs_where_its_envelope_cannot():
     kriging = Columns(Tuner(INPUTS).tune(runs, y), y)
     for _ in range(8):
         blended = envelopes.blended(kriging, runs, y, np.arange(1), np.ones(1))
-    (envelope,) = blended.envelopes
+    ((envelope, _, _),) = blended.posteriors
     assert envelope.is_magnitude
     alone = error(blended.units[0] * envelope(blended.basis(x)), y[:, 0])
     assert error(blended.predict(x, members=False)[0, :, 0], y[:, 0]) < 0.2 * alone

@@ -1,4 +1,4 @@
-"""exp and sin in plain arithmetic. Unlike calls to the C library, loops over these vectorise."""
+"""exp, log and sin in plain arithmetic. Unlike the C library's, they let loops vectorise."""
 
 import math
 
@@ -7,9 +7,11 @@ import numpy as np
 from surrel.mggp.genes.jit import kernel
 
 _LN_2 = math.log(2.0)
-# Taylor coefficients, highest power first; both series are exact to rounding on their ranges.
+# Taylor coefficients, highest power first; the series are exact to rounding on their ranges.
 _EXP_SERIES = tuple(1.0 / math.factorial(k) for k in range(12, -1, -1))
 _SINE_SERIES = tuple((-1.0) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
+_ATANH_SERIES = tuple(2.0 / (2 * k + 1) for k in range(10, -1, -1))
+_ROOT_HALF_BITS = int(np.float64(0.5**0.5).view(np.int64))
 
 
 @kernel
@@ -22,6 +24,18 @@ def exp(x: float) -> float:
         total = total * r + coefficient
     power_of_two = np.int64((np.int64(np.int32(k)) + 1023) << 52).view(np.float64)
     return x if math.isnan(x) else float(total * power_of_two)
+
+
+@kernel
+def log(x: float) -> float:
+    """For a positive x = 2^k m, with m within a factor sqrt(2) of 1."""
+    bits = np.float64(x).view(np.int64)
+    k = (bits - _ROOT_HALF_BITS) >> 52
+    m = np.int64(bits - (k << 52)).view(np.float64)
+    s, total = (m - 1.0) / (m + 1.0), 0.0
+    for coefficient in _ATANH_SERIES:
+        total = total * s * s + coefficient
+    return float(np.float64(np.int32(k)) * _LN_2 + s * total)
 
 
 @kernel

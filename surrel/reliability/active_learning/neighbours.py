@@ -44,6 +44,7 @@ def neighbour_point(
     exposure = _exposure(estimate, runs, modes, rng)
     radius, failed = exploration_radius(estimate, int(runs.in_model.sum())), runs.failed()
     u = modes[np.arange(_TRIALS) % len(modes)] * (estimate.beta + 0.5)
+    modes, exposure = modes[exposure > _NEGLIGIBLE], exposure[exposure > _NEGLIGIBLE]
     for _ in range(_ROUNDS):
         u *= np.minimum(radius / np.linalg.norm(u, axis=1, keepdims=True), 1.0)
         u = estimate.inputs.kept_positive(u)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from surrel._util.arrays import Floats
-from surrel.surrogates.envelope.model import Data, Terms
+from surrel.surrogates.envelope.model import Data
 from surrel.surrogates.kriging.scales import InputScale
 from surrel.surrogates.protocol import Observations
 from surrel.variables.inputs import Inputs
@@ -28,8 +28,10 @@ class Basis:
         linear_part = np.r_[_CONSTANT, np.full(d, _SLOPE), np.full(d, _FIXED)]
         self.spreads = np.array([linear_part, np.r_[_CONSTANT, loads, exponents]])
 
-    def __call__(self, x: Floats) -> Terms:
-        return Terms(np.vstack([np.ones(len(x)), self._logs.standardise(x).T]), self._logs(x).T)
+    def __call__(self, x: Floats) -> Floats:
+        terms, d = np.ones((1 + 2 * x.shape[1], len(x))), x.shape[1]
+        terms[1 : 1 + d], terms[1 + d :] = self._logs.standardise(x).T, self._logs(x).T
+        return terms
 
     def data(self, observations: Observations) -> Data:
         weight = observations.weight**_WEIGHT_POWER

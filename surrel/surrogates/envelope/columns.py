@@ -7,7 +7,7 @@ import numpy as np
 
 from surrel._util.arrays import Floats, Ints
 from surrel.surrogates.envelope.basis import Basis
-from surrel.surrogates.envelope.model import Data, Envelope, Envelopes
+from surrel.surrogates.envelope.model import Data, Envelope, Envelopes, Posterior
 from surrel.surrogates.envelope.search import Search
 from surrel.surrogates.kriging.averaged import Kriged, Retries, share_by_errors
 from surrel.surrogates.kriging.trend_process import DRAW_SCALE, FOLDS, Predictor
@@ -40,20 +40,20 @@ class Blended:
     chosen: Ints
     shares: Floats
     units: Floats
-    envelopes: list[Envelope]
+    posteriors: list[Posterior]
     residuals: Predictor
 
     @cached_property
     def _mean(self) -> Envelopes:
-        return Envelopes(self.envelopes)
+        return Envelopes([posterior.mean for posterior in self.posteriors])
 
     @cached_property
     def _all(self) -> Envelopes:
         """The members are draws from each posterior."""
         members = []
-        for seed, envelope in enumerate(self.envelopes):
-            draws = np.random.default_rng(seed).standard_normal((FOLDS, envelope.table.size))
-            members += [envelope, *map(envelope.drawn, DRAW_SCALE * draws)]
+        for seed, posterior in enumerate(self.posteriors):
+            draws = np.random.default_rng(seed).standard_normal((FOLDS, len(posterior.root)))
+            members += [posterior.mean, *map(posterior.drawn, DRAW_SCALE * draws)]
         return Envelopes(members)
 
     def predict(self, x: Floats, members: bool) -> Floats:
@@ -79,24 +79,25 @@ class ColumnEnvelopes:
         data, weight = self._basis.data(observations), observations.weight
         kriged = kriging.left_out_errors()
         moves = self._rng.multinomial(_MOVES_PER_FIT, say**0.5 / np.sum(say**0.5))
-        shares, units, envelopes = np.zeros(len(positions)), np.ones(len(positions)), []
+        shares, units, kept = np.zeros(len(positions)), np.ones(len(positions)), []
         for j, position in enumerate(positions.tolist()):
             if not self._retries.is_due(position, len(y)):
                 continue
             envelope, units[j] = self._resumed(position, data._replace(y=y[:, j]), moves[j])
-            errors = envelope.left_out_errors(data._replace(y=y[:, j] / units[j]))
+            posterior = envelope.posterior(data._replace(y=y[:, j] / units[j]))
+            errors = units[j] * posterior.left_out_errors
             optimism = _FOR_MAGNITUDE if envelope.is_magnitude else _OPTIMISM
-            if share := share_by_errors(units[j] * errors, kriged[:, j], weight, optimism):
+            if share := share_by_errors(errors, kriged[:, j], weight, optimism):
                 shares[j] = share
-                envelopes.append(envelope)
+                kept.append(posterior)
             elif not envelope.is_magnitude:
                 self._retries.postpone(position, len(y))
         if not len(chosen := np.flatnonzero(shares)):
             return kriging
         shares, units = shares[chosen], units[chosen]
-        residuals = y[:, chosen] - Envelopes(envelopes)(data.terms).T * units
+        residuals = y[:, chosen] - Envelopes([each.mean for each in kept])(data.terms).T * units
         correction = kriging.tuning.kernel.conditioned(residuals)
-        return Blended(kriging, self._basis, chosen, shares, units, envelopes, correction)
+        return Blended(kriging, self._basis, chosen, shares, units, kept, correction)
 
     def _resumed(self, position: int, data: Data, moves: int) -> tuple[Envelope, float]:
         if position not in self._searches:

@@ -56,7 +56,7 @@ class Search:
 
     def _new_mode(self, best: Envelope, shares: Floats, data: Data) -> Floats:
         """The mode that governs at an underestimated run, reversed or turned towards that run."""
-        rng, z = self._rng, data.terms.linear
+        rng, z = self._rng, data.terms[: 1 + len(data.terms) // 2]
         chances = (np.maximum(data.y - best(data.terms), 1e-12) * data.weight) ** 2
         run, loads = rng.choice(len(chances), p=chances / chances.sum()), slice(1, len(z))
         parent = int(shares[:, run].argmax())
@@ -69,5 +69,6 @@ class Search:
             size = rng.uniform(0.3, 1.0) * max(float(np.linalg.norm(mode[loads])), best.noise)
             mode[loads] += size * turn / (np.linalg.norm(turn) + 1e-300)
         wanted = data.y[run] - best.table[0, : len(z)] @ z[:, run]
-        mode[0] = wanted / best.factors(data.terms)[1 + parent, run] - mode[loads] @ z[1:, run]
+        factor = best.parts(data.terms).factors[1 + parent, run]
+        mode[0] = wanted / factor - mode[loads] @ z[1:, run]
         return mode

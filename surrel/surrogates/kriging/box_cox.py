@@ -3,17 +3,10 @@
 numpy's log and exp are several times slower, and every prediction needs them.
 """
 
-import math
-
-import numpy as np
-
 from surrel._util.arrays import Bools, Floats
-from surrel.mggp.genes.elementary import exp
+from surrel.mggp.genes.elementary import exp, log
 from surrel.mggp.genes.jit import kernel
 
-_LN_2 = math.log(2.0)
-_ATANH_SERIES = tuple(2.0 / (2 * k + 1) for k in range(10, -1, -1))
-_ROOT_HALF_BITS = int(np.float64(0.5**0.5).view(np.int64))
 # Below this power, rounding would spoil the formula, and a series takes its place.
 _NEAR_ZERO = 1e-5
 # A result's logarithm stays below this, since the inverse of a negative power has a pole.
@@ -21,22 +14,10 @@ _LARGEST_LOG = 20.0
 
 
 @kernel
-def _log(x: float) -> float:
-    """For a positive x = 2^k m, with m within a factor sqrt(2) of 1."""
-    bits = np.float64(x).view(np.int64)
-    k = (bits - _ROOT_HALF_BITS) >> 52
-    m = np.int64(bits - (k << 52)).view(np.float64)
-    s, total = (m - 1.0) / (m + 1.0), 0.0
-    for coefficient in _ATANH_SERIES:
-        total = total * s * s + coefficient
-    return float(np.float64(np.int32(k)) * _LN_2 + s * total)
-
-
-@kernel
 def forward(values: Floats, power: float, floor: float) -> None:
     """In place, (r^power - 1) / power. r counts as at least `floor`."""
     for i in range(len(values)):
-        values[i] = _log(max(values[i], floor))
+        values[i] = log(max(values[i], floor))
     if abs(power) < _NEAR_ZERO:
         for i in range(len(values)):
             values[i] *= 1.0 + power * values[i] * (0.5 + power * values[i] / 6.0)
@@ -74,6 +55,6 @@ def backward(values: Floats, power: float) -> None:
     mirror = -1.0 if power > 0.0 else 0.0
     for i in range(len(values)):
         base = 1.0 + power * values[i]
-        size = _log(max(max(base, mirror * base), 1e-16)) * (1.0 / power)
+        size = log(max(max(base, mirror * base), 1e-16)) * (1.0 / power)
         size = exp(min(max(size, -100.0), _LARGEST_LOG))
         values[i] = -size if mirror * base > 0.0 else size
