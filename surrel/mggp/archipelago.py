@@ -47,6 +47,10 @@ class Restarts:
         self._mature = _evolving(islands if generations else [], generations, threads)
         self._fresh = _evolving([*chain(*self._nurseries)], _NURSERY_GENERATIONS, threads)
 
+    @property
+    def is_under_way(self) -> bool:
+        return self._fresh.is_under_way or self._mature.is_under_way
+
     def best_for_each_island(self) -> list[list[Genes]]:
         self._fresh.outcomes()
         self._mature.outcomes()
@@ -68,13 +72,15 @@ def train_islands(
 ) -> list[Model]:
     """Each island's best model. The `earlier` restarts count towards its `restarts`.
 
-    The calling thread runs `meanwhile` once the spare threads have the islands.
+    The calling thread runs `meanwhile` whenever it would wait, so that should do its work once.
     """
     load_kernels()
     fresh = Restarts(
         islands, training, max(restarts - (earlier.count if earlier else 0), 0), threads
     )
     starts = starting_models(training.data, islands[0].rules)
+    if earlier and earlier.is_under_way:
+        meanwhile()
     newcomers = [each.best_for_each_island() for each in (earlier, fresh) if each]
     for island, *own in zip(islands, *newcomers, strict=True):
         for genes in chain(starts, *own):

@@ -1,5 +1,6 @@
 """A fitted multi-gene model, and the scaling between the user's inputs and the genes' columns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -62,20 +63,14 @@ class Model:
         return int(self.lengths.sum())
 
     @cached_property
-    def _kernel_arguments(self) -> tuple[Records, Ints, Floats, Floats, Ints]:
+    def kernel_arguments(self) -> tuple[Records, Ints, Floats, Floats, Ints]:
         live = self.trees[np.arange(self.trees.shape[1]) < self.lengths[:, None]]
         used = np.unique(live["column"]).astype(np.int64)
         return self.trees, self.lengths, self.weights, self.scaling, used
 
     def predict(self, x: Floats) -> Floats:
         """Values at the points x (n, d); not finite where a gene is undefined."""
-        out = np.full(len(x), self.intercept)
-        block = min(_BLOCK, max(len(x), 1))
-        columns = np.ones((3 * x.shape[1], block))
-        tape = aligned(MAX_NODES, block)
-        by_input = np.require(x.T, np.float64, ["C", "W"])
-        predict_blocks(*self._kernel_arguments, by_input, columns, tape, out)
-        return out
+        return np.asarray(predictions([self], x)[0])
 
     def gene_values(self, x: Floats) -> Floats:
         """Each gene's unweighted value, (n, genes)."""
@@ -94,3 +89,14 @@ class Model:
         target = (y - mean) * np.sqrt(share)
         weights = np.linalg.lstsq(design / norms, target, rcond=1e-7)[0] / norms
         return replace(self, weights=weights, intercept=float(mean - gene_means @ weights))
+
+
+def predictions(models: Sequence[Model], x: Floats) -> Floats:
+    """A row for each model."""
+    out, block = np.empty((len(models), len(x))), min(_BLOCK, max(len(x), 1))
+    columns, tape = np.ones((3 * x.shape[1], block)), aligned(MAX_NODES, block)
+    by_input = np.require(x.T, np.float64, ["C", "W"])
+    for model, row in zip(models, out, strict=True):
+        row[:] = model.intercept
+        predict_blocks(*model.kernel_arguments, by_input, columns, tape, row)
+    return out

@@ -74,7 +74,7 @@ def fit_mixture(
         axes = axes[sizes**2 >= _LEAST_SHARE_OF_NORMALS * np.sum(sizes**2)]
         centres = _fitted_centres(u @ axes.T, counts, rng)[0] @ axes
         centres = np.vstack([centres, _tangent_centres(some, directions)])
-        mass = _memberships(u, counts, centres, np.ones(len(centres))).sum(axis=0) + 1e-9
+        mass = _memberships(u, counts, centres, np.ones(len(centres))).sum(axis=1) + 1e-9
     shares = np.sqrt(mass) / np.sqrt(mass).sum()  # small regions get more than their due
     wide = np.sqrt(1.0 + np.max(np.sum(centres**2, axis=1)) / d)
     shares = np.r_[(1.0 - _PLAIN - _WIDE) * shares, _PLAIN, _WIDE]
@@ -84,23 +84,27 @@ def fit_mixture(
 def _fitted_centres(u: Floats, counts: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
     # A centre fitted to few points in many dimensions is noisy, and makes the weights noisy.
     size = int(np.clip(len(u) // (4 * u.shape[1]), 3, _MOST_CENTRES))
-    centres = u[:1]
-    gap = np.sum((u - u[0]) ** 2, axis=1)
+    centres, gap = u[:1], _squared_lengths(u - u[0])
     while len(centres) < size and gap.any():
         centres = np.vstack([centres, u[resample(gap**2, 1, rng)]])
-        gap = np.minimum(gap, np.sum((u - centres[-1]) ** 2, axis=1))
+        gap = np.minimum(gap, _squared_lengths(u - centres[-1]))
     mass = np.ones(len(centres))
     for _ in range(_EM_STEPS):
         share = _memberships(u, counts, centres, mass)
-        mass = share.sum(axis=0) + 1e-9
-        centres = share.T @ u / mass[:, None]
+        mass = share.sum(axis=1) + 1e-9
+        centres = share @ u / mass[:, None]
     return centres, mass
 
 
+def _squared_lengths(rows: Floats) -> Floats:
+    return np.asarray(np.einsum("ij,ij->i", rows, rows))
+
+
 def _memberships(u: Floats, counts: Ints, centres: Floats, mass: Floats) -> Floats:
-    log_share = u @ centres.T - 0.5 * np.sum(centres**2, axis=1) + np.log(mass)
-    share = np.exp(log_share - log_share.max(axis=1, keepdims=True))
-    return np.asarray(share * (counts / share.sum(axis=1))[:, None])
+    """A row for each centre."""
+    share = centres @ u.T + (np.log(mass) - 0.5 * np.sum(centres**2, axis=1))[:, None]
+    np.exp(share - share.max(axis=0), out=share)
+    return np.asarray(share * (counts / share.sum(axis=0)))
 
 
 def _tangent_centres(u: Floats, normals: Floats) -> Floats:

@@ -51,15 +51,16 @@ def adaptive_metropolis(
     density = np.nan_to_num(log_density(starts), nan=-np.inf, neginf=-np.inf)
     count, mean, scatter = 1, starts.astype(float), np.zeros((chains, d, d))
     if earlier:
-        count, mean, scatter = earlier.count, earlier.mean, earlier.scatter
+        count, mean, scatter = earlier.count, earlier.mean, earlier.scatter.copy()
     initial, floor = initial_scale**2 * np.eye(d), _EPSILON * initial_scale**2 * np.eye(d)
     factor, accepted = np.broadcast_to(initial_scale * np.eye(d), scatter.shape), 0
     for t in range(1, steps + 1):
         is_due = count > max(adapt_after, 1) and (count - adapt_after - 1) % _RENEWAL == 0
         if every_step or is_due:
-            covariance = 2.4**2 / d * (scatter / max(count - 1, 1) + floor)
-            if every_step:
-                covariance += (initial - covariance) * adapt_after / max(adapt_after + count - 1, 1)
+            kept = every_step * adapt_after / max(adapt_after + count - 1, 1)
+            scale = (1.0 - kept) * 2.4**2 / d
+            covariance = scale / max(count - 1, 1) * scatter
+            covariance += scale * floor + kept * initial
             factor = np.linalg.cholesky(covariance)
         proposal = states[t - 1] + (factor @ rng.standard_normal((chains, d, 1)))[..., 0]
         proposed = log_density(proposal)
@@ -70,6 +71,6 @@ def adaptive_metropolis(
         # Welford's form of the paper's recursion, which does not cancel far from the origin.
         offset = states[t] - mean
         mean = mean + offset / (count + 1)
-        scatter = scatter + count / (count + 1) * offset[:, :, None] * offset[:, None, :]
+        scatter += np.einsum("ci,cj->cij", count / (count + 1) * offset, offset)
         count += 1
     return Chains(states, accepted / max(steps * chains, 1), count, mean, scatter)

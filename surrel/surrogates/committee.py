@@ -9,7 +9,7 @@ from surrel._util.arrays import Floats
 from surrel.laws.exact import printed_step
 from surrel.mggp.archipelago import Restarts, train_islands
 from surrel.mggp.island import Island, TrainingSet, front_of, training_set
-from surrel.mggp.model import Model
+from surrel.mggp.model import Model, predictions
 from surrel.mggp.settings import Settings, default_max_genes
 from surrel.mggp.symbolic import exact_text, formula_text
 from surrel.surrogates.protocol import Observations
@@ -20,7 +20,7 @@ _MEMBERS = 4
 _GENERATIONS = 30
 _RESTARTS = 3
 # At no weight in the stack, this share of the generations is bred while the next run is chosen.
-_LATER = 0.8
+_LATER = 0.9
 # Beyond this many variables or runs, one more run changes little, and the search after it shrinks.
 _USUAL_VARIABLES, _USUAL_RUNS, _LEAST_EFFORT = 30, 200, 0.1
 _USUAL_START, _MOST_EFFORT, _LAW_VARIABLES = 12, 4, 7
@@ -37,10 +37,11 @@ class Member:
     front: Floats = field(default_factory=lambda: np.empty((0, 2)))
 
     def predict(self, x: Floats) -> Floats:
-        values = self.model.predict(x)
-        if not np.isfinite(values).all():
-            # Genes are only known to be defined in the box, so use its nearest point.
-            undefined = ~np.isfinite(values)
+        return self.mend(self.model.predict(x), x)
+
+    def mend(self, values: Floats, x: Floats) -> Floats:
+        """In place, from the nearest point of the box. Genes are only known to be defined there."""
+        if (undefined := ~np.isfinite(values)).any():
             values[undefined] = self.model.predict(np.clip(x[undefined], *self.box))
         return values
 
@@ -68,11 +69,16 @@ class Formulas:
         return replace(self.members[best], others=others[:best] + others[best + 1 :])
 
     def mean_prediction(self, x: Floats) -> Floats:
-        return self.fields(x)[0]
+        return self.member_weights @ self._values(x)
 
     def fields(self, x: Floats) -> Floats:
-        values = np.array([member.predict(x) for member in self.members])
-        return np.vstack([self.member_weights @ values, values])
+        return np.vstack([self.member_weights @ (values := self._values(x)), values])
+
+    def _values(self, x: Floats) -> Floats:
+        values = predictions([member.model for member in self.members], x)
+        for k in np.flatnonzero(~np.isfinite(values).all(axis=1)).tolist():
+            self.members[k].mend(values[k], x)
+        return values
 
 
 def _smallest_within(step: Floats, island: Island, best: Model, x: Floats, y: Floats) -> Model:
@@ -107,7 +113,7 @@ class Committee:
         training = training_set(x, y, observations.weight, scaling, *box)
         still_exact, effort = self._is_exact(observations, training), self._effort(observations)
         generations, restarts = round(effort * _GENERATIONS), round(effort * _RESTARTS)
-        later = round(_LATER * (1.0 - observations.influence) * generations)
+        later = round(_LATER * (1.0 - observations.influence**2) * generations)
         later *= observations.more_to_come
         models = train_islands(
             self._islands,

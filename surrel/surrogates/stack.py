@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
+from operator import add
 
 import numpy as np
 
@@ -65,7 +66,7 @@ class Stacked:
         return self.refit_first(self.observations.with_probes(self.mean_prediction)).symbolic
 
     def mean_prediction(self, x: Floats) -> Floats:
-        return np.sum([weight * part.mean_prediction(x) for weight, part in self._used], axis=0)
+        return reduce(add, (weight * part.mean_prediction(x) for weight, part in self._used))
 
     def fields(self, x: Floats) -> Floats:
         """A member replaces its own surrogate. Their errors are taken as fully correlated."""

@@ -9,6 +9,7 @@ import surrel
 from surrel.surrogates.envelope.basis import Basis
 from surrel.surrogates.envelope.columns import ColumnEnvelopes
 from surrel.surrogates.envelope.learner import ResponseEnvelope
+from surrel.surrogates.envelope.model import Envelope, spreads_for
 from surrel.surrogates.envelope.search import Search
 from surrel.surrogates.kriging.columns import Columns
 from surrel.surrogates.kriging.tuning import Tuner
@@ -137,3 +138,35 @@ def test_an_element_passes_through_its_runs_where_its_envelope_cannot():
     assert envelope.is_magnitude
     alone = error(blended.units[0] * envelope(blended.basis(x)), y[:, 0])
     assert error(blended.predict(x, members=False)[0, :, 0], y[:, 0]) < 0.2 * alone
+
+
+def rough_start(runs):
+    x, basis = points(runs, 0), Basis(INPUTS)
+    data = basis.data(observed(x, brace(x) / brace(x).std()))
+    table = np.random.default_rng(3).normal(0, 0.1, (3, 13)) * [[0], [1], [1]]
+    return Envelope(table, spreads_for(table, basis.spreads), 0.5), data, basis.spreads
+
+
+@pytest.mark.parametrize("runs", [17, 39, 60])  # the table has 39 entries
+def test_a_step_follows_the_normal_equations_with_fewer_or_more_runs_than_entries(runs):
+    start, data, first = rough_start(runs)
+
+    def residuals(white):
+        fit = replace(start, table=white.reshape(3, 13) * start.spreads)
+        return np.r_[(data.y - fit(data.terms)) * data.weight / start.noise, white]
+
+    white = (start.table / start.spreads).ravel()
+    slopes = [(residuals(white + h) - residuals(white - h)) / 2e-6 for h in 1e-6 * np.eye(39)]
+    wanted = -np.linalg.lstsq(np.transpose(slopes), residuals(white), rcond=None)[0]
+    move = (start.refitted(data, first, 1).table / start.spreads).ravel() - white
+    share = move @ wanted / (wanted @ wanted)
+    assert share > 0.09
+    assert move == pytest.approx(share * wanted, abs=1e-6)
+
+
+def test_a_fit_is_the_same_wherever_its_arrays_lie_in_memory():
+    (start, data, first), rng, litter, found = rough_start(17), np.random.default_rng(0), {}, set()
+    for _ in range(1000):
+        litter |= {rng.integers(500): np.empty(size) for size in rng.integers(1, 40, 9)}
+        found.add(start.refitted(data, first, 2).table.tobytes())
+    assert len(found) == 1

@@ -87,7 +87,7 @@ def wide_point(estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
     Members that carry the same loads fail close together, each by its own strength. Typical runs
     seldom make the second one weak enough to show.
     """
-    u = surface_sample(estimate, runs, False, rng)[:: _CHAINS // _WIDE_CANDIDATES]
+    u = surface_sample(estimate, runs, False, rng, _WIDE_CANDIDATES)
     normals, d = estimate.linearised(u)[1], u.shape[1]
     along = np.sum(u * normals, axis=1, keepdims=True) * normals
     signs = np.where(rng.uniform(-_LEAN, _LEAN, u.shape) > _lean(estimate, runs), 1.0, -1.0)
@@ -158,7 +158,11 @@ def _uncertainty(estimate: SurrogateEstimate, u: Floats, local: Local) -> Floats
 
 
 def surface_sample(
-    estimate: SurrogateEstimate, runs: Runs, widen: bool, rng: np.random.Generator
+    estimate: SurrogateEstimate,
+    runs: Runs,
+    widen: bool,
+    rng: np.random.Generator,
+    count: int = _CHAINS,
 ) -> Floats:
     """Likely points on the limit state, by adaptive Metropolis on phi(u) times a kernel around it.
 
@@ -167,16 +171,16 @@ def surface_sample(
     """
     rarer_side = ((estimate.values <= 0.0) == (estimate.pf <= 0.5)) * estimate.weights
     shares = rarer_side / np.maximum(rarer_side.sum(axis=1, keepdims=True), 1e-300)
-    starts = estimate.u[resample(shares[0] + widen * shares[1:].mean(axis=0), _CHAINS, rng)]
+    starts = estimate.u[resample(shares[0] + widen * shares[1:].mean(axis=0), count, rng)]
     band = estimate.band
     if starts.shape[1] > _MOST_VARIABLES_FOR_CHAINS:  # the sample itself is then as good
         distances = estimate.values[0] / np.median(estimate.local(starts).slope)
         closeness = np.exp(-0.5 * np.clip(distances / band, -30, 30) ** 2)
-        return estimate.u[resample(estimate.weights * closeness + 1e-300, _CHAINS, rng)]
+        return estimate.u[resample(estimate.weights * closeness + 1e-300, count, rng)]
     # The chains are short, so each starts on the surface, and keeps its slope there.
     if not widen:
         starts, reached = estimate.onto_surface(starts)
-        starts = starts[resample(np.where(reached, 1.0, 1e-9), _CHAINS, rng)]
+        starts = starts[resample(np.where(reached, 1.0, 1e-9), count, rng)]
     slope = estimate.local(starts).slope
 
     def log_density(u: Floats) -> Floats:

@@ -106,6 +106,7 @@ class SurrogateEstimate:
         self.fitted, self.inputs, self._seed = fitted, inputs, seed
         self.predict: Field = fitted.mean_prediction
         self.correction = 1.0  # the factor on Pf for noise about the limit state
+        self._gradients: dict[bytes, tuple[Floats, Floats]] = {}
         self.sample: _Sample = earlier.sample if earlier else self._drawn(known_failures)
         self.search, self.u, self.weights, self._x = self.sample
         self.values = fitted.fields(self._x)
@@ -123,7 +124,7 @@ class SurrogateEstimate:
     def of_margin(self, margin: Field) -> "SurrogateEstimate":
         """A copy whose `g`, with its slopes and distances, is one mode's. Pf stays the whole."""
         mode = copy(self)
-        mode.predict = margin
+        mode.predict, mode._gradients = margin, {}  # noqa: SLF001 (its own copy)
         return mode
 
     def pf_of(self, other: Fitted) -> float:
@@ -154,10 +155,17 @@ class SurrogateEstimate:
         return axes
 
     def local(self, u: Floats) -> Local:
-        return Local.of(*gradients_at(self.g, u, self._axes))
+        few = self._axes is not None
+        return Local.of(*(gradients_at(self.g, u, self._axes) if few else self._with_gradients(u)))
+
+    def _with_gradients(self, u: Floats) -> tuple[Floats, Floats]:
+        """Many rules ask for those at the runs."""
+        if (key := u.tobytes()) not in self._gradients:
+            self._gradients[key] = gradients_at(self.g, u)
+        return self._gradients[key]
 
     def _with_normals(self, u: Floats) -> tuple[Local, Floats]:
-        g, gradients = gradients_at(self.g, u)
+        g, gradients = self._with_gradients(u)
         local = Local.of(g, gradients)
         return local, -gradients / local.slope[:, None]
 

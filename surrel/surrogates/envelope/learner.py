@@ -32,7 +32,7 @@ class _Fitted:
     symbolic = None
 
     def mean_prediction(self, x: Floats) -> Floats:
-        return self.fields(x)[0]
+        return self.origin + self.unit * (self.member_weights @ self.envelopes(self.basis(x)))
 
     def fields(self, x: Floats) -> Floats:
         values = self.origin + self.unit * self.envelopes(self.basis(x))

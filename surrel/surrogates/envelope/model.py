@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from surrel._util.arrays import Floats
-from surrel.surrogates.envelope.steps import JITTER, Fit, Parts, evaluate, linearise, predict, step
+from surrel.surrogates.envelope.steps import JITTER, Work, evaluate, linearise, predict, step
 
 _OPPOSED = -0.5  # the cosine between two modes' loads
 _BLOCK = 128  # points, which stay in cache
@@ -51,40 +51,42 @@ class Envelope:
         lengths = np.linalg.norm(loads, axis=1)
         return self.modes == 2 and bool(loads[0] @ loads[1] < _OPPOSED * lengths.prod())
 
-    def parts(self, terms: Floats) -> Parts:
-        evaluate(self.table, self.noise, terms, 0, parts := Parts.of(len(self.table), len(terms.T)))
-        return parts
+    def evaluated(self, terms: Floats) -> Work:
+        evaluate(self.table, self.noise, terms, 0, work := Work.of(len(self.table), len(terms.T)))
+        return work
 
     def __call__(self, terms: Floats) -> Floats:
-        return np.asarray(self.parts(terms).sums[0])
+        return self.evaluated(terms).values
 
     def shares(self, terms: Floats) -> Floats:
         """How far each mode governs at each point."""
-        return self.parts(terms).shares[1:]
+        return self.evaluated(terms).shares[1:]
 
-    def _workspace(self, data: Data) -> tuple[Parts, Fit]:
-        return Parts.of(len(self.table), len(data.y)), Fit.of(*data, self.table.size)
+    def _with_runs(self, data: Data) -> Work:
+        work = Work.of(len(self.table), len(data.y), len(data.terms))
+        work.table[:], work.spreads[:] = self.table, self.spreads
+        work.terms[:], work.y[:], work.weight[:] = data
+        return work
 
     def refitted(self, data: Data, first: Floats, steps: int, patience: int = 0) -> "Envelope":
         """By Gauss-Newton steps. After `patience` of them, the runs also set the priors."""
-        table, spreads, first = self.table.copy(), self.spreads.copy(), spreads_for(self.table, first)
-        noise, misfit, work = self.noise, self.misfit, self._workspace(data)
+        noise, misfit, work = self.noise, self.misfit, self._with_runs(data)
+        work.first[:] = spreads_for(self.table, first)
         for done in range(steps):
-            noise, misfit = step(table, spreads, first, noise, done >= patience, *work)
-        return Envelope(table, spreads, noise, misfit)
+            noise, misfit = step(noise, done >= patience, work)
+        return Envelope(work.table.copy(), work.spreads.copy(), noise, misfit)
 
     def posterior(self, data: Data) -> "Posterior":
         """To first order about this fit."""
-        parts, fit = self._workspace(data)
-        linearise(self.table, self.spreads, self.noise, parts, fit)
-        normal = fit.slopes @ fit.slopes.T
+        linearise(self.noise, work := self._with_runs(data))
+        normal = work.slopes @ work.slopes.T
         normal.flat[:: len(normal) + 1] += 1.0 + JITTER * normal.diagonal()
         factor, failed = lapack.dpotrf(normal, lower=True)
         if failed:
             return Posterior(self, np.zeros_like(normal), np.full(len(data.y), np.inf))
         root = lapack.dtrtri(factor, lower=True)[0]
-        leverage = np.minimum(np.sum((root @ fit.slopes) ** 2, axis=0), 0.99)
-        errors = (parts.sums[0] - data.y) / (1.0 - leverage)
+        leverage = np.minimum(np.sum((root @ work.slopes) ** 2, axis=0), 0.99)
+        errors = (work.values - data.y) / (1.0 - leverage)
         return Posterior(self, root * self.spreads.ravel(), errors)
 
 
@@ -111,6 +113,6 @@ class Envelopes:
     def __call__(self, terms: Floats) -> Floats:
         values = np.empty((len(self._widths), count := terms.shape[1]))
         if count:
-            parts = Parts.of(self._most_rows, min(count, _BLOCK))
-            predict(self._tables, self._ends, self._widths, terms, parts, values)
+            work = Work.of(self._most_rows, min(count, _BLOCK))
+            predict(self._tables, self._ends, self._widths, terms, work, values)
         return values

@@ -69,6 +69,6 @@ class Search:
             size = rng.uniform(0.3, 1.0) * max(float(np.linalg.norm(mode[loads])), best.noise)
             mode[loads] += size * turn / (np.linalg.norm(turn) + 1e-300)
         wanted = data.y[run] - best.table[0, : len(z)] @ z[:, run]
-        factor = best.parts(data.terms).factors[1 + parent, run]
+        factor = best.evaluated(data.terms).factors[1 + parent, run]
         mode[0] = wanted / factor - mode[loads] @ z[1:, run]
         return mode

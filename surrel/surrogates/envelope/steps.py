@@ -1,6 +1,7 @@
 """An envelope's values, and the Gauss-Newton steps of its fit, as compiled kernels."""
 
 import math
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -18,39 +19,47 @@ _LARGEST_EXPONENT, _LEAST_EXPONENT = 20.0, -50.0
 
 
 @ByReference.register
-class Parts(NamedTuple):
-    """A row for each row of a table, and a column for each point."""
+class Work(NamedTuple):
+    """For a table of p entries, at n points. The normal equations have the lesser size, m.
 
-    effects: Floats
+    All lie in one block. A loop is only vectorised if its arrays lie far enough apart, and it then
+    rounds differently. So the same seed needs the same distances.
+    """
+
+    effects: Floats  # these three have a row for each of the table's
     factors: Floats  # the power laws
     shares: Floats  # in the rounded maximum, and 1 for the linear part
-    sums: Floats  # the envelope's values, and a spare row
-
-    @classmethod
-    def of(cls, rows: int, points: int) -> "Parts":
-        effects, factors, shares = np.empty((3, rows, points))
-        return cls(effects, factors, shares, np.empty((2, points)))
-
-
-@ByReference.register
-class Fit(NamedTuple):
-    """Of p entries to n runs. The normal equations take the lesser of those sizes, m."""
-
-    inputs: Floats  # (1 + 2 d, n)
+    values: Floats
+    spare: Floats
+    # Only a fit uses the others.
+    table: Floats
+    spreads: Floats  # of the entries' priors
+    first: Floats  # their first values
+    terms: Floats
     y: Floats
     weight: Floats
     residuals: Floats
     slopes: Floats  # (p, n)
     solved: Floats  # (m, p)
-    right: Floats  # (m,)
+    right: Floats
     factor: Floats  # (m, m)
-    vectors: Floats  # (3, p): the start of a step, its move, and how well each entry is determined
+    start: Floats  # of a step, in units of the priors
+    move: Floats
+    determined: Floats  # how well the runs determine each entry, from 0 to 1
 
     @classmethod
-    def of(cls, inputs: Floats, y: Floats, weight: Floats, p: int) -> "Fit":
-        m = min(n := len(y), p)
-        shapes = n, (p, n), (m, p), m, (m, m), (3, p)
-        return cls(inputs, np.array(y, float), np.array(weight, float), *map(np.empty, shapes))
+    def of(cls, rows: int, n: int, columns: int = 0) -> "Work":
+        """Without the table's `columns`, it only serves to predict."""
+        m = min(n, p := rows * columns)
+        shapes = [
+            *[(rows, n)] * 3, (n,), (n,), *[(rows, columns)] * 3, (columns, n), (n,), (n,), (n,),
+            (p, n), (m, p), (m,), (m, m), (p,), (p,), (p,),
+        ]  # fmt: skip
+        ends = [0, *accumulate(map(math.prod, shapes))]
+        block = np.empty(ends[-1])
+        return cls(
+            *(block[a:b].reshape(s) for a, b, s in zip(ends, ends[1:], shapes, strict=False))
+        )
 
 
 @kernel
@@ -68,56 +77,57 @@ def _dot(a: Floats, b: Floats) -> float:
 
 
 @kernel
-def evaluate(table: Floats, width: float, inputs: Floats, start: int, parts: Parts) -> None:
+def evaluate(table: Floats, width: float, terms: Floats, start: int, work: Work) -> None:
     """At the points from `start` on. The maximum's corners are rounded by `width`."""
-    split, top, total = (len(inputs) + 1) // 2, parts.sums[0], parts.sums[1]
+    split, top, total = (len(terms) + 1) // 2, work.values, work.spare
     top[:], total[:] = -np.inf, 0.0
     for k in range(len(table)):
-        effect, factor = parts.effects[k], parts.factors[k]
+        effect, factor = work.effects[k], work.factors[k]
         effect[:], factor[:] = 0.0, 0.0
-        for j in range(len(inputs) if k else split):
-            _add(effect if j < split else factor, table[k, j], inputs[j][start:])
+        for j in range(len(terms) if k else split):
+            _add(effect if j < split else factor, table[k, j], terms[j][start:])
         for i in range(len(top)):
             factor[i] = exp(min(factor[i], _LARGEST_EXPONENT))
         for i in range(len(top)):
             effect[i] *= factor[i]
             top[i] = max(top[i], effect[i]) if k else top[i]
     for k in range(1, len(table)):
-        effect, share = parts.effects[k], parts.shares[k]
+        effect, share = work.effects[k], work.shares[k]
         for i in range(len(top)):
             share[i] = exp(max((effect[i] - top[i]) * (1.0 / width), _LEAST_EXPONENT))
         _add(total, 1.0, share)
     for k in range(len(table)):
-        share = parts.shares[k]
+        share = work.shares[k]
         for i in range(len(top)):
             share[i] = share[i] / total[i] if k else 1.0
     for i in range(len(top)):
         top[i] += width * log(total[i])
-    _add(top, 1.0, parts.effects[0])
+    _add(top, 1.0, work.effects[0])
 
 
 @kernel
 def predict(
-    tables: Floats, ends: Ints, widths: Floats, inputs: Floats, parts: Parts, out: Floats
+    tables: Floats, ends: Ints, widths: Floats, terms: Floats, work: Work, out: Floats
 ) -> None:
     """The tables lie between their `ends`. The points go in blocks, and the last one overlaps."""
-    values, count = parts.sums[0], out.shape[1]
+    values, count = work.values, out.shape[1]
     for block in range(0, count, len(values)):
         start = min(block, count - len(values))
         for e in range(len(widths)):
-            evaluate(tables[ends[e] : ends[e + 1]], widths[e], inputs, start, parts)
+            evaluate(tables[ends[e] : ends[e + 1]], widths[e], terms, start, work)
             row = out[e][start:]
             for i in range(len(values)):
                 row[i] = values[i]
 
 
 @kernel
-def _cost(table: Floats, spreads: Floats, noise: float, parts: Parts, fit: Fit) -> float:
+def _cost(noise: float, work: Work) -> float:
     """Twice minus the log posterior. It leaves the residuals, in units of each run's noise."""
-    evaluate(table, noise, fit.inputs, 0, parts)
-    for i in range(len(fit.y)):
-        fit.residuals[i] = (fit.y[i] - parts.sums[0, i]) * fit.weight[i] / noise
-    total = _dot(fit.residuals, fit.residuals)
+    table, spreads = work.table, work.spreads
+    evaluate(table, noise, work.terms, 0, work)
+    for i in range(len(work.y)):
+        work.residuals[i] = (work.y[i] - work.values[i]) * work.weight[i] / noise
+    total = _dot(work.residuals, work.residuals)
     for k in range(len(table)):
         for j in range(table.shape[1]):
             total += (table[k, j] / spreads[k, j]) ** 2
@@ -125,28 +135,28 @@ def _cost(table: Floats, spreads: Floats, noise: float, parts: Parts, fit: Fit) 
 
 
 @kernel
-def linearise(table: Floats, spreads: Floats, noise: float, parts: Parts, fit: Fit) -> float:
+def linearise(noise: float, work: Work) -> float:
     """`_cost`, and the slopes by each entry in units of its prior and of each run's noise."""
-    cost, size, common = _cost(table, spreads, noise, parts, fit), table.shape[1], parts.sums[1]
-    for k in range(len(table)):
+    cost, spreads, size, common = _cost(noise, work), work.spreads, len(work.terms), work.spare
+    for k in range(len(spreads)):
         for j in range(size):
             if j == 0 or 2 * j == size + 1:
-                own = parts.effects[k] if j else parts.factors[k]
+                own = work.effects[k] if j else work.factors[k]
                 for i in range(len(common)):
-                    common[i] = parts.shares[k, i] * own[i] * fit.weight[i] / noise
-            row, spread, values = fit.slopes[k * size + j], spreads[k, j], fit.inputs[j]
+                    common[i] = work.shares[k, i] * own[i] * work.weight[i] / noise
+            row, spread, values = work.slopes[k * size + j], spreads[k, j], work.terms[j]
             for i in range(len(row)):
                 row[i] = spread * common[i] * values[i]
     return cost
 
 
 @kernel
-def _whiten(rows: Floats, fit: Fit) -> float:
+def _whiten(rows: Floats, work: Work) -> float:
     """Divide `solved` and `right` by the Cholesky factor of 1 + rows rows^T. Gives its log volume.
 
     That is NaN if rounding has left the matrix indefinite.
     """
-    factor, solved, right, volume = fit.factor, fit.solved, fit.right, 0.0
+    factor, solved, right, volume = work.factor, work.solved, work.right, 0.0
     for a in range(len(rows)):
         own = factor[a]
         for b in range(a):
@@ -165,54 +175,50 @@ def _whiten(rows: Floats, fit: Fit) -> float:
 
 
 @kernel
-def _solve(fit: Fit) -> float:
+def _solve(work: Work) -> float:
     """The move from the start, and how well each entry is determined. Gives `_whiten`'s volume.
 
     With fewer runs than entries, Woodbury's identity gives the same from a smaller matrix.
     """
-    start, move, determined = fit.vectors[0], fit.vectors[1], fit.vectors[2]
-    slopes, solved, by_runs = fit.slopes, fit.solved, len(fit.solved) < len(start)
+    start, move, determined = work.start, work.move, work.determined
+    slopes, solved, by_runs = work.slopes, work.solved, len(work.solved) < len(start)
     for a in range(len(solved)):
         row = solved[a]
         for j in range(len(row)):
             row[j] = slopes[j, a] if by_runs else 1.0 * (j == a)
         if by_runs:
-            fit.right[a] = fit.residuals[a] + _dot(row, start)
+            work.right[a] = work.residuals[a] + _dot(row, start)
         else:
-            fit.right[a] = _dot(slopes[a], fit.residuals) - start[a]
-    volume, sign = _whiten(solved if by_runs else slopes, fit), 1.0 if by_runs else -1.0
+            work.right[a] = _dot(slopes[a], work.residuals) - start[a]
+    volume, sign = _whiten(solved if by_runs else slopes, work), 1.0 if by_runs else -1.0
     move[:], determined[:] = 0.0, 0.0 if by_runs else 1.0
     _add(move, -1.0 if by_runs else 0.0, start)
     for a in range(len(solved)):
         row = solved[a]
-        _add(move, fit.right[a], row)
+        _add(move, work.right[a], row)
         for j in range(len(row)):
             determined[j] += sign * row[j] * row[j]
     return volume
 
 
 @kernel
-def step(
-    table: Floats, spreads: Floats, first: Floats, noise: float, adapt: bool, parts: Parts, fit: Fit
-) -> tuple[float, float]:
-    """Moves the `table` in place, and with `adapt` its priors' `spreads`.
-
-    `first` holds their first values. It gives the new noise, and minus the log evidence.
-    """
-    start, move, determined = fit.vectors[0], fit.vectors[1], fit.vectors[2]
-    size, n = table.shape[1], len(fit.y)
-    before, after = linearise(table, spreads, noise, parts, fit), 0.0
+def step(noise: float, adapt: bool, work: Work) -> tuple[float, float]:
+    """Moves the table, and with `adapt` its priors. Gives the noise, and minus the log evidence."""
+    table, spreads, first = work.table, work.spreads, work.first
+    start, move, determined = work.start, work.move, work.determined
+    size, n = table.shape[1], len(work.y)
+    before, after = linearise(noise, work), 0.0
     for k in range(len(table)):
         for j in range(size):
             start[k * size + j] = table[k, j] / spreads[k, j]
-    volume = _solve(fit)
+    volume = _solve(work)
     if not math.isfinite(volume):
         return noise, np.inf
     for share in _STEP_SHARES:
         for k in range(len(table)):
             for j in range(size):
                 table[k, j] = spreads[k, j] * (start[k * size + j] + share * move[k * size + j])
-        after = _cost(table, spreads, noise, parts, fit)
+        after = _cost(noise, work)
         if after <= before:
             break
     misfit, freedom = 0.5 * after + n * math.log(noise) + volume, float(n)
@@ -225,5 +231,5 @@ def step(
             if adapt:
                 variance = (table[k, j] ** 2 + _FREEDOM * usual) / (known + _FREEDOM)
                 spreads[k, j] = min(math.sqrt(variance), _MOST_GROWTH * first[k, j])
-    scatter = noise * math.sqrt(_dot(fit.residuals, fit.residuals) / max(freedom, 1.0))
+    scatter = noise * math.sqrt(_dot(work.residuals, work.residuals) / max(freedom, 1.0))
     return max(scatter, _NOISE_KEPT * noise, _LEAST_NOISE), misfit

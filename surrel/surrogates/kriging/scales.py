@@ -1,5 +1,6 @@
 """The scales of a response and of the inputs, on which kriging works."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
@@ -79,16 +80,23 @@ class Spread(NamedTuple):
         return (self.least > 0.0) | (self.most < 0.0)
 
     def scale(self, origin: Origin, power: float, gap: float) -> Scale:
-        """The origin lies beyond the extreme by `gap` times its distance from the median."""
+        return self.scales(origin)(power, gap)
+
+    def scales(self, origin: Origin) -> Callable[[float, float], Scale]:
+        """By power and gap. The origin lies beyond the extreme by `gap` times its own distance."""
         # A member that yields in compression is the mirror image of one that yields in tension.
         mirrored = (self.median < 0.0) & (len(self.median) > 1)
         extreme = np.where(mirrored ^ (origin is Origin.ABOVE), self.most, self.least)
-        start, usable = extreme + gap * (extreme - self.median), extreme != self.median
+        start, beyond, usable = extreme, extreme - self.median, extreme != self.median
         if origin is Origin.ZERO:
-            start, usable = np.zeros(len(extreme)), self.has_one_sign
+            start, beyond, usable = 0.0 * extreme, 0.0 * extreme, self.has_one_sign
         far = -_FAR * np.maximum(self.most, -self.least) - 1e-100
-        start = np.where(usable & (start != self.median), start, far)
-        return Scale(power, start, self.median - start)
+        start, beyond = np.where(usable, start, far), beyond * usable
+
+        def scale(power: float, gap: float) -> Scale:
+            return Scale(power, at := start + gap * beyond, self.median - at)
+
+        return scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +111,9 @@ class InputScale:
     def of(cls, inputs: Inputs, power: float) -> "InputScale":
         positive = inputs.box(4.0)[0] > 0.0
         return cls(Standardiser.of(inputs), positive, np.full(inputs.dimension, power))
+
+    def with_powers(self, powers: Floats) -> "InputScale":
+        return InputScale(self.standardise, self.positive, powers)
 
     def cov(self, of_signed: float) -> Floats:
         """Each input's coefficient of variation, or `of_signed` if it changes its sign."""

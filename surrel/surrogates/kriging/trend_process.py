@@ -20,7 +20,6 @@ from scipy.linalg import lapack
 from surrel._util.arrays import Floats
 from surrel.mggp.genes.elementary import exp
 from surrel.mggp.genes.jit import kernel as compiled
-from surrel.surrogates.kernels import MATERN, squared_distances
 
 FOLDS = 8
 JACKKNIFE_WEIGHTS = np.full(FOLDS, (FOLDS - 1.0) / FOLDS)
@@ -34,15 +33,35 @@ _LEADING_RATE, _RATES_KEPT = 1.35, 0.67
 # A direction's rate is this power of its share of the slopes, and the weakest are left out.
 _DIRECTION_POWER, _LEAST_DIRECTION, _MOST_DIRECTIONS = 0.7, 0.05, 12
 _SMOOTH_RATE, _SMOOTH_NUGGET = 0.3, -7.0
+_FARTHEST = 2500.0  # five times a squared distance, at which the kernel is as good as zero
 
 
 @compiled
 def _matern(squares: Floats) -> None:
     """From five times the squared distances, in place. A prediction spends most time here."""
     for i in range(len(squares)):
-        square = min(max(squares[i], 0.0), 2500.0)
+        square = min(max(squares[i], 0.0), _FARTHEST)
         r = math.sqrt(square)
         squares[i] = (1.0 + r + square * (1.0 / 3.0)) * exp(-r)
+
+
+@compiled
+def _add_matern(products: Floats, lengths: Floats, covariance: Floats) -> float:
+    """Between the runs, from their products and their squared lengths. Gives the mean variance.
+
+    The products become minus twice the kernel's derivative by the squared distance.
+    """
+    total = 0.0
+    for a in range(len(lengths)):
+        row, own, length = products[a], covariance[a], lengths[a]
+        for b in range(len(row)):
+            square = min(max(5.0 * (length + lengths[b] - 2.0 * row[b]), 0.0), _FARTHEST)
+            r = math.sqrt(square)
+            fall = exp(-r)
+            own[b] += (1.0 + r + square * (1.0 / 3.0)) * fall
+            row[b] = (5.0 / 3.0) * (1.0 + r) * fall
+        total += own[a]
+    return total / len(lengths)
 
 
 class Parameters(NamedTuple):
@@ -70,23 +89,26 @@ class Kernel:
         self._rates, self.slopes = np.exp(parameters.rates), np.exp(parameters.slopes)
         self._directions = np.zeros((len(self._rates), 0)) if directions is None else directions
         self._nugget = math.exp(parameters.nugget)
-        self._known = np.hstack([z * self._rates, z @ self._directions])
-        self._linear = correlated(z * self.slopes)
-        self._squares = squared_distances(self._known, self._known)
-        covariance = 5.0 * self._squares
-        _matern(covariance.reshape(-1))
-        covariance += self._linear @ self._linear.T
-        least = _LEAST_NOISE * covariance.diagonal().mean()
+        self._known, self._linear = z * self._rates, correlated(z * self.slopes)
+        if directions is not None:
+            self._known = np.hstack([self._known, z @ directions])
+        # In one block, so that a loop over them vectorises in the same way wherever it lies.
+        block = np.empty((2 * len(z) + 1, len(z)))
+        self._decay = np.matmul(self._known, self._known.T, out=block[: len(z)])
+        covariance = np.matmul(self._linear, self._linear.T, out=block[len(z) : -1])
+        block[-1], self._lengths = self._decay.diagonal(), block[-1]
+        least = _LEAST_NOISE * _add_matern(self._decay, self._lengths, covariance)
         noise, failed = max(self._nugget, least), True
         while failed:  # rounding can leave the matrix indefinite under the smallest nuggets
-            factor, failed = lapack.dpotrf(covariance + noise * np.eye(len(z)), lower=True)
+            covariance.reshape(-1)[:: len(z) + 1] += noise
+            factor, failed = lapack.dpotrf(covariance.T, lower=True)
             noise = 10.0 * noise
-        whitener = lapack.dtrtri(factor, lower=True)[0]
+        whitener = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
         ones = whitener.sum(axis=1)
-        self.to_mean = whitener.T @ ones / (ones @ ones)
-        self.precision = whitener.T @ whitener
-        self.precision -= np.outer(self.to_mean, self.to_mean * (ones @ ones))
-        self._log_volume = 0.5 * np.log(ones @ ones) - np.log(np.diag(whitener)).sum()
+        by_run, total = ones @ whitener, float(ones @ ones)
+        self.to_mean, self.precision = by_run / total, whitener.T @ whitener
+        self.precision -= by_run[:, None] * self.to_mean
+        self._log_volume = 0.5 * math.log(total) - np.log(whitener.diagonal()).sum()
 
     def _unstretched(self, gradients: Floats) -> Floats:
         d = len(self._rates)
@@ -94,31 +116,30 @@ class Kernel:
 
     @cached_property
     def _augmented(self) -> Floats:
-        squares = np.einsum("ij,ij->i", self._known, self._known)
-        rows = [-2.0 * self._unstretched(self._known).T, np.ones(len(squares)), squares]
+        rows = [-2.0 * self._unstretched(self._known).T, np.ones(len(self.z)), self._lengths]
         return 5.0 * np.vstack(rows)
+
+    @cached_property
+    def _metric(self) -> Floats:
+        return np.diag(self._rates**2) + self._directions @ self._directions.T
 
     def correlations(self, z: Floats) -> Iterator[tuple[slice, Floats]]:
         """The Matern kernel between the points z and the runs, in blocks that stay in cache."""
-        points, along = np.ones((z.shape[1] + 2, len(z))), self._directions.T @ z.T
-        points[:-2] = z.T
-        points[-2] = self._rates**2 @ z.T**2 + np.einsum("ji,ji->i", along, along)
         step = max(_NUMBERS_AT_ONCE // len(self._known), 256)
         for start in range(0, len(z), step):
-            values = points.T[start : start + step] @ self._augmented
+            block = z[start : start + step].T
+            points = np.empty((len(block) + 2, block.shape[1]))
+            points[:-2], points[-1] = block, 1.0
+            np.einsum("ji,ji->i", self._metric @ block, block, out=points[-2])
+            values = points.T @ self._augmented
             _matern(values.reshape(-1))
             yield slice(start, start + step), values
 
-    @cached_property
-    def _decay(self) -> Floats:
-        """Minus twice the Matern kernel's derivative by the squared distance, between the runs."""
-        return MATERN.decay(self._squares)
-
     def _likelihood(self, t: Floats) -> tuple[float, Floats, Floats]:
-        t = t - t.mean(axis=0)
+        t = t - self.to_mean @ t
         weights = self.precision @ t
         variances = np.maximum(np.einsum("ij,ij->j", weights, t) / max(len(t) - 1, 1), 1e-40)
-        misfit = 0.5 * (len(t) - 1) * np.log(variances).mean() + self._log_volume
+        misfit = 0.5 * (len(t) - 1) / t.shape[1] * np.log(variances).sum() + self._log_volume
         return float(misfit), weights, variances
 
     def misfit(self, t: Floats) -> float:
@@ -136,7 +157,7 @@ class Kernel:
         by_parameters = Parameters(
             np.einsum("ij,ij->j", by_known, self._known)[: len(self._rates)],
             np.einsum("ij,ij->j", by_linear, self.z) * self.slopes,
-            -0.5 * self._nugget * float(np.trace(pull)),
+            -0.5 * self._nugget * float(pull.trace()),
         )
         return misfit, by_parameters, self._unstretched(by_known) + by_linear * self.slopes, by_t
 

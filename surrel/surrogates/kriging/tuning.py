@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from itertools import cycle
 
 import numpy as np
@@ -55,11 +55,8 @@ class Tuning:
     slope_prior: SlopePrior
 
     def scale(self, y: Floats) -> Scale:
-        return _scale(Spread.of(y), self.origin, self.vector)
-
-
-def _scale(spread: Spread, origin: Origin, vector: Floats) -> Scale:
-    return spread.scale(origin, float(vector[_POWER]), math.exp(vector[_GAP]))
+        power, gap = self.vector[_POWER:_OWN].tolist()
+        return Spread.of(y).scale(self.origin, power, math.exp(gap))
 
 
 def _minimised(
@@ -83,7 +80,8 @@ class Posterior:
     def __init__(
         self, inputs: InputScale, slope_prior: SlopePrior, observations: Observations, y: Floats
     ) -> None:
-        self._inputs, self._x, self._y, self._spread = inputs, observations.x, y, Spread.of(y)
+        self._inputs, self._x, self._y = inputs, observations.x, y
+        self._scales = cache(Spread.of(y).scales)
         self._weight, self._slope_prior = observations.weight, slope_prior
         self._log_sizes = np.log(slope_prior.sizes / np.linalg.norm(slope_prior.sizes))
         table = np.vstack([_SHARED, np.repeat(_DEPARTURES, self._x.shape[1], axis=0)])
@@ -126,7 +124,7 @@ class Posterior:
     def kernel(self, vector: Floats) -> tuple[InputScale, Kernel]:
         rates, slopes, powers = vector[:_NUGGET, None] + vector[_OWN:].reshape(3, -1)
         rates += self._log_sizes
-        inputs = replace(self._inputs, powers=powers)
+        inputs = self._inputs.with_powers(powers)
         parameters = Parameters(rates, rates + slopes, vector[_NUGGET])
         return inputs, Kernel(parameters, inputs(self._x), self._slope_prior.correlated)
 
@@ -134,7 +132,7 @@ class Posterior:
         """Minus the log posterior for values on their scale, and its gradients by both."""
         inputs, kernel = self.kernel(vector)
         misfit, by, by_z, by_t = kernel.misfit_and_gradients(t)
-        moved = replace(inputs, powers=inputs.powers + _DIFFERENCE)(self._x) - kernel.z
+        moved = inputs.with_powers(inputs.powers + _DIFFERENCE)(self._x) - kernel.z
         by_powers = np.einsum("ij,ij->j", by_z, moved) / _DIFFERENCE
         own = np.array([by.rates + by.slopes, by.slopes, by_powers])
         gradient = np.concatenate([own.sum(axis=1), [by.nugget, 0, 0], own.ravel()])
@@ -153,13 +151,13 @@ class Posterior:
 
     def misfit(self, vector: Floats, origin: Origin) -> tuple[float, Floats]:
         """Minus the log posterior, and its gradient."""
-        scale, y = _scale(self._spread, origin, vector), self._y
+        (power, gap), y = vector[_POWER:_OWN].tolist(), self._y
+        scale = self._scales(origin)(power, math.exp(gap))
         t, jacobian = scale.forward(y), scale.log_jacobian(y)
         misfit, gradient, by_t = self.of_values(vector, t)
         for index in (_POWER,) if origin is Origin.ZERO else (_POWER, _GAP):
-            nearby = vector.copy()
-            nearby[index] += _DIFFERENCE
-            scale = _scale(self._spread, origin, nearby)
+            step = _DIFFERENCE * (index == _POWER)
+            scale = self._scales(origin)(power + step, math.exp(gap + _DIFFERENCE - step))
             change = np.vdot(by_t, scale.forward(y) - t) - scale.log_jacobian(y) + jacobian
             gradient[index] += change / _DIFFERENCE
         return misfit - jacobian, gradient
