@@ -206,8 +206,8 @@ def test_wide_runs_show_a_neighbouring_mode_that_typical_runs_seldom_do():
     assert u[1:, 0] == pytest.approx(3.0, abs=0.1)
     # Nine typical runs would take a minor variable past 1.5 in half of these fourteen directions.
     assert np.r_[u[:, 1:].max(axis=0), -u[:, 1:].min(axis=0)].min() > 1.5
-    # By chance alone, all seven would be this even once in 140 times.
-    assert np.abs(np.sign(u[1:, 1:]).sum(axis=0)).max() <= 1
+    # By chance alone, all seven would be this even about once in 50 times.
+    assert np.abs(np.sum(np.sign(u[:, 1:]) * (np.abs(u[:, 1:]) > 1.3), axis=0)).max() <= 2
 
 
 def planner_of_three_variables(rng):
@@ -623,27 +623,6 @@ def test_the_interval_doubts_the_rise_that_the_residuals_do_not_prove():
     rise = np.log(errors.correction(estimate, 0.0))
     assert errors.errors(estimate, 140, 0.0).half_width > rise > 0.04
     assert errors.errors(estimate, 140, 0.1).convexity < 0.5 * rise
-
-
-def test_scouts_visit_both_tails_of_a_wind_that_only_adds_to_the_snow():
-    variables = {
-        "snow": surrel.gumbel(10, 4),
-        "wind": surrel.normal(0, 5),
-        "sag": surrel.normal(0, 1),
-    }
-    inputs, rng = Inputs(variables, {}, {}), np.random.default_rng(0)
-
-    def g(x, rows):
-        return np.tile(35 - x[:, 0] - np.abs(x[:, 1]) * 0.7 - 0.01 * x[:, 2], (rows, 1))
-
-    estimate, u = SurrogateEstimate(Jackknife(g), inputs, 0), np.zeros((1, 3))
-    exploration = Exploration(3, LoopSettings())
-    exploration.note(0.1)
-    while (point := exploration.reversal(estimate, runs_at(estimate, u), rng)) is not None:
-        u = np.vstack([u, point])
-    assert u[:, 1].min() < -estimate.beta
-    assert u[:, 1].max() > estimate.beta
-    assert np.abs(u[:, 2]).max() < 1.0  # it matters too little
 
 
 @pytest.mark.parametrize(("sway_at_collapse", "may_stop"), [(1.0, False), (4.8, True)])

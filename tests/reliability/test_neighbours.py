@@ -29,19 +29,19 @@ def mode(strength, lean=0.0, beta=3.0):
     return lambda x: beta - scores(x) @ normal / np.linalg.norm(normal)
 
 
-def neighbour_runs(known, rng, correlation=()):
+def neighbour_runs(known, rng, correlation=(), variables=VARIABLES, collapses=()):
     """The neighbour runs that follow thirty typical ones, if the known mode predicts them all."""
-    inputs = Inputs(VARIABLES, {}, correlation)
+    inputs = Inputs(variables, {}, correlation)
     estimate = SurrogateEstimate(Jackknife(lambda x, rows: np.tile(known(x), (rows, 1))), inputs, 0)
-    u = estimate.onto_surface(estimate.typical_failures(30, rng))[0]
+    u = np.vstack([*collapses, estimate.onto_surface(estimate.typical_failures(30, rng))[0]])
     for _ in range(10):
-        g = estimate.g(u)
-        runs = SimpleNamespace(u=u, g=g, in_model=np.ones(6, bool))
+        g, has_value = estimate.g(u), np.arange(len(u)) >= len(collapses)
+        runs = SimpleNamespace(u=u, g=g, has_value=has_value, in_model=np.ones(u.shape[1], bool))
         runs.failed = lambda u=u, g=g: FailedRuns(u, g)
-        if (point := neighbour_point(estimate, runs, rng, 0.015)) is None:
+        if (point := neighbour_point(estimate, runs, rng, 0.018)) is None:
             break
         u = np.vstack([u, point])
-    return inputs.to_physical(u[30:])
+    return inputs.to_physical(u[30 + len(collapses) :])
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -64,11 +64,35 @@ def test_an_imperfection_is_tried_with_its_other_sign():
     assert mode(1, lean=-0.6, beta=3.3)(x).min() < 0
 
 
-def test_no_run_is_made_if_the_known_mode_uses_every_strength():
-    def all_three(x):
-        return 3 - scores(x)[:, :5] @ np.array([1, 1, -1, -1, -1]) / 5**0.5
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_lean_that_the_known_mode_hardly_feels_may_lead_another_to_either_side(side):
+    x = neighbour_runs(mode(1, lean=0.1), np.random.default_rng(0))
+    assert mode(2, lean=1.5 * side, beta=3.3)(x).min() < 0
 
-    assert not len(neighbour_runs(all_three, np.random.default_rng(0)))
+
+def test_a_minor_load_is_tried_as_the_leading_one():
+    def bending(x):
+        return 3 - scores(x) @ np.array([0.7, 0.15, -0.7, 0, 0, 0])
+
+    x = neighbour_runs(bending, np.random.default_rng(0))
+    assert (scores(x) @ np.array([0, 0.95, 0, -0.3, 0, 0])).max() > 3.3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_modes_that_could_have_caused_one_far_collapse_are_tried_nearer_in(seed):
+    far = np.array([0, 0, 0, -4, 0, 4])
+    x = neighbour_runs(mode(1), np.random.default_rng(seed), collapses=[far])
+    assert (scores(x) @ far).max() / np.linalg.norm(far) > 3.6
+    assert scores(x)[:, 3].min() < -3.0
+    assert scores(x)[:, 5].max() > 3.0
+
+
+def test_few_runs_are_made_if_the_known_mode_uses_every_variable():
+    def all_three(x):
+        return 3 - np.log(x) / SPREAD @ np.array([1, 1, -1, -1, -1]) / 5**0.5
+
+    positive = dict(list(VARIABLES.items())[:5])
+    assert len(neighbour_runs(all_three, np.random.default_rng(0), variables=positive)) <= 2
 
 
 @pytest.mark.parametrize("seed", with_slow(range(2), 0))

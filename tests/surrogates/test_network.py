@@ -170,9 +170,10 @@ def test_it_follows_a_resonance_better_than_it_would_without_peaks(monkeypatch):
         return x[:, 0] / np.hypot(1 - ratio, 0.06)
 
     def error():
-        x, unseen = points(60, 0), points(2000, 1)
-        fitted = network().fit(observed(x, amplitude(x)))
-        return np.mean(np.abs(fitted.mean_prediction(unseen) - amplitude(unseen)))
+        """The chains are chaotic, so one design or a mean error would depend on the processor."""
+        designs, unseen = [points(60, seed) for seed in range(3)], points(2000, 3)
+        fits = [network().fit(observed(x, amplitude(x))) for x in designs]
+        return np.median([np.abs(f.mean_prediction(unseen) - amplitude(unseen)) for f in fits])
 
     with_peaks = error()
     monkeypatch.setattr("surrel.surrogates.network.one_number._PEAKS", 0)

@@ -9,26 +9,32 @@ import numpy as np
 from scipy.special import ndtr
 
 from surrel._util.arrays import Bools, Floats
-from surrel.reliability.active_learning.exploration import exploration_radius
+from surrel.reliability.active_learning.exploration import scouts_reach
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.training_runs import Runs
 from surrel.sampling.gradients import unit_rows
 from surrel.surrogates.kriging.scales import InputScale
 from surrel.variables.inputs import Inputs
 
-_MODES = 384  # of each kind
-# A mode's own variable is positive, has less than this share in every known unit normal, and a
-# coefficient of variation above the least. It is the likelier the more it varies.
-_UNUSED, _LEAST_COV, _LARGEST_COV = 0.25, 0.055, 0.3
-# It has between these shares in the mode's normal. The other slopes scatter by lognormal factors.
-_OWN_SHARE, _MOST_SCATTER = (0.3, 0.9), 1.1
-# The chances that a mode lacks the known one's main strength, and that it has two own variables
-_LACKS_STRENGTH, _TWO_OWN = 0.75, 0.5
+_MODES, _MORE_DRAWS = 768, 16
+# A mode's normal is partly a known one's. Its slopes scatter by lognormal factors, and it lacks any
+# one of them, or the main strength, by these chances.
+_MOST_SCATTER, _LACKS_SLOPE, _LACKS_STRENGTH = 1.1, 0.2, 0.75
+# Between these shares are its own. Those slopes scatter so widely that a few variables lead.
+_OWN_SHARE, _OWN_SCATTER = (0.4, 1.0), 1.2
+# They go by each variable's coefficient of variation, up to the first. One that changes its sign
+# has the second.
+_LARGEST_COV, _SIGNED_COV = 0.3, 0.2
+# The user gave each variable for a reason. So one with under this share in every known normal
+# counts so many times as much.
+_UNUSED, _UNUSED_EMPHASIS = 0.1, 2.5
 # Unless a variable has a clear slope, its distribution gives the chance that it is a load.
-_CLEAR_SLOPE, _LOAD_IF_EXTREME, _LOAD_OTHERWISE = 0.04, 0.8, 0.15
+_CLEAR_SLOPE, _LOAD_IF_EXTREME, _LOAD_OTHERWISE = 0.04, 0.9, 0.1
 _EXTREMES = "gumbel(", "gev(", "frechet(", "maximum_of"
 # A mode counts by what it would add to Pf between these shares, as judged at this depth in it.
 _NEGLIGIBLE, _LARGEST_SHARE, _USUAL_DEPTH = 0.04, 0.5, 0.25
+# A run tests more modes the further out it lies. Each variable adds this to its squared radius.
+_SQUARE_PER_VARIABLE = 3.0
 _ROUNDS, _TRIALS, _KEPT, _STEP, _COST_OF_DISTANCE = 10, 128, 12, 0.6, 1e-4
 
 
@@ -39,15 +45,16 @@ def neighbour_point(
 
     On average over the modes, that must be over `least_gain` of Pf.
     """
-    if not len(modes := _plausible_normals(estimate, runs, rng)):
-        return None
+    modes, reach = _plausible_normals(estimate, runs, rng), scouts_reach(estimate)
+    if not runs.has_value.all():
+        modes = np.vstack([_behind_collapses(estimate, runs, rng), modes])
     exposure = _exposure(estimate, runs, modes, rng)
-    radius, failed = exploration_radius(estimate, int(runs.in_model.sum())), runs.failed()
-    u = modes[np.arange(_TRIALS) % len(modes)] * (estimate.beta + 0.5)
+    radius, failed = np.sqrt(reach**2 + _SQUARE_PER_VARIABLE * runs.in_model.sum()), runs.failed()
+    u = modes[:_TRIALS] * (estimate.beta + 0.5)
     modes, exposure = modes[exposure > _NEGLIGIBLE], exposure[exposure > _NEGLIGIBLE]
     for _ in range(_ROUNDS):
         u *= np.minimum(radius / np.linalg.norm(u, axis=1, keepdims=True), 1.0)
-        u = estimate.inputs.kept_positive(u)
+        u = estimate.inputs.kept_positive(np.clip(u, -reach, reach))
         left = np.maximum(ndtr(-u @ modes.T) / estimate.pf, _NEGLIGIBLE)
         gains = np.maximum(exposure - left, 0.0).sum(axis=1) / _MODES
         gains *= (estimate.g(u) > 0.0) & failed.allowed(u)
@@ -61,63 +68,60 @@ def neighbour_point(
 def _exposure(
     estimate: SurrogateEstimate, runs: Runs, modes: Floats, rng: np.random.Generator
 ) -> Floats:
-    """What each mode would add to Pf if it lay just beyond the runs.
-
-    A safe run's margin does not count, since a collapse can come without warning.
-    """
-    margins = np.minimum(runs.g / estimate.local(runs.u).slope, 0.0)
-    betas = (modes @ runs.u.T + margins).max(axis=1)
-    u = rng.standard_normal(modes.shape)
+    """What each mode would add to Pf if it lay just beyond the runs."""
+    betas, u = _least_betas(estimate, runs, modes), rng.standard_normal(modes.shape)
     u += modes * (betas + _USUAL_DEPTH - np.sum(u * modes, axis=1))[:, None]
     shares = np.minimum(ndtr(-betas) / estimate.pf, _LARGEST_SHARE)
     return np.asarray(shares * (estimate.g(u) > 0.0))
+
+
+def _least_betas(estimate: SurrogateEstimate, runs: Runs, modes: Floats) -> Floats:
+    """A safe run's margin does not count, since a collapse can come without warning."""
+    margins = np.minimum(runs.g / estimate.local(runs.u).slope, 0.0)
+    margins[np.flatnonzero(~runs.has_value)] = -np.inf
+    return np.asarray((modes @ runs.u.T + margins).max(axis=1))
+
+
+def _behind_collapses(estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator) -> Floats:
+    """Normals of the planes that have every collapse on one side, and the other runs on the other.
+
+    A far collapse proves a mode, but does not show which of its many extreme values caused it.
+    """
+    modes = np.vstack([_plausible_normals(estimate, runs, rng) for _ in range(_MORE_DRAWS)])
+    nearest = (modes @ runs.u[np.flatnonzero(~runs.has_value)].T).min(axis=1)
+    return np.asarray(modes[nearest > _least_betas(estimate, runs, modes)][:_MODES])
 
 
 def _plausible_normals(estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator) -> Floats:
     """Unit vectors in u. They are drawn by variable, since a correlation mixes those."""
     inputs = estimate.inputs
     by_u = inputs.transform.jacobian(np.zeros(inputs.dimension))
-    known = unit_rows(estimate.normals @ np.linalg.pinv(by_u))
-    kinds = (kind(known, inputs, runs.in_model, rng) for kind in (_with_own_variable, _mirrored))
-    return unit_rows(rng.permutation(np.vstack([*kinds])) @ by_u)
+    known, scale = unit_rows(estimate.normals @ np.linalg.pinv(by_u)), InputScale.of(inputs, 0.0)
+    either_way = np.prod(np.sign(inputs.box(1.0)), axis=0) < 0.0
+    shared = _altered(known, scale.positive, either_way, rng)
+    signs = np.where(rng.random(shared.shape) < _load_chances(known, inputs, either_way), 1.0, -1.0)
+    signs = np.where(either_way & (shared != 0.0), np.sign(shared), signs)
+    sizes = np.minimum(scale.cov(_SIGNED_COV), _LARGEST_COV) * runs.in_model
+    sizes *= np.where(np.abs(known).max(axis=0) < _UNUSED, _UNUSED_EMPHASIS, 1.0)
+    own = unit_rows(signs * sizes * rng.lognormal(0.0, _OWN_SCATTER, shared.shape))
+    shares = rng.uniform(*_OWN_SHARE, (_MODES, 1))
+    return unit_rows((np.sqrt(1.0 - shares**2) * shared + shares * own) @ by_u)
 
 
-def _with_own_variable(
-    known: Floats, inputs: Inputs, in_model: Bools, rng: np.random.Generator
-) -> Floats:
-    """Some have two, such as a load and a strength."""
-    scale, rows = InputScale.of(inputs, 0.0), np.arange(_MODES)
-    cov = np.minimum(scale.cov(0.0), _LARGEST_COV) * in_model
-    odds = cov * (cov > _LEAST_COV) * (np.abs(known).max(axis=0) < _UNUSED)
-    if not odds.any():
-        return known[:0]
-    normals = _scattered(known, rng)
-    strength = np.argmin(normals * scale.positive, axis=1)
-    lacks = (rng.random(_MODES) < _LACKS_STRENGTH) & (normals[rows, strength] < 0.0)
-    normals[rows[lacks], strength[lacks]] = 0.0
+def _altered(known: Floats, positive: Bools, either_way: Bools, rng: np.random.Generator) -> Floats:
+    """Known normals with scattered slopes. Some are lost, and some change their signs."""
+    drawn, rows = known[rng.integers(len(known), size=_MODES)], np.arange(_MODES)
+    drawn *= rng.lognormal(0.0, rng.uniform(0.0, _MOST_SCATTER, (_MODES, 1)), drawn.shape)
+    drawn *= rng.random(drawn.shape) > _LACKS_SLOPE
+    strength = np.argmin(drawn * positive, axis=1)
+    lacks = (rng.random(_MODES) < _LACKS_STRENGTH) & (drawn[rows, strength] < 0.0)
+    drawn[rows[lacks], strength[lacks]] = 0.0
+    return unit_rows(np.where(either_way & (rng.random(drawn.shape) < 0.5), -drawn, drawn))
+
+
+def _load_chances(known: Floats, inputs: Inputs, either_way: Bools) -> Floats:
+    """That a higher value of each variable weakens the structure."""
     is_extreme = [any(word in m.label for word in _EXTREMES) for m in inputs.marginals]
     chances, slopes = np.where(is_extreme, _LOAD_IF_EXTREME, _LOAD_OTHERWISE), known.mean(axis=0)
     chances = np.where(np.abs(slopes) > _CLEAR_SLOPE, slopes > 0.0, chances)
-    for taken in (rng.random(_MODES) < _TWO_OWN, True):
-        own = rng.choice(len(odds), _MODES, p=odds / odds.sum())
-        shares = taken * rng.uniform(*_OWN_SHARE, _MODES)
-        normals[rows, own] = 0.0
-        normals = unit_rows(normals) * np.sqrt(1.0 - shares**2)[:, None]
-        normals[rows, own] = np.where(rng.random(_MODES) < chances[own], shares, -shares)
-    return normals
-
-
-def _mirrored(known: Floats, inputs: Inputs, in_model: Bools, rng: np.random.Generator) -> Floats:
-    """Half of them reverse all the variables that act either way, and half a random share."""
-    either_way = (np.prod(np.sign(inputs.box(1.0)), axis=0) < 0.0) & in_model
-    normals = unit_rows(_scattered(known, rng))
-    shares = rng.choice([0.5, 1.0], (_MODES, 1))
-    reversed_ = either_way & (rng.random(normals.shape) < shares)
-    matters = np.linalg.norm(normals * reversed_, axis=1) > _UNUSED
-    return np.asarray(np.where(reversed_, -normals, normals)[matters])
-
-
-def _scattered(known: Floats, rng: np.random.Generator) -> Floats:
-    drawn = known[rng.integers(len(known), size=_MODES)]
-    spreads = rng.uniform(0.0, _MOST_SCATTER, (_MODES, 1))
-    return np.asarray(drawn * rng.lognormal(0.0, spreads, drawn.shape))
+    return np.where(either_way, 0.5, chances)

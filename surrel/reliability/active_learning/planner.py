@@ -64,10 +64,11 @@ class Purpose(Enum):
 BY_DISAGREEMENT = Purpose.DISAGREEMENT, Purpose.LAST_DISAGREEMENT
 ON_SURFACE = Purpose.TYPICAL, *BY_DISAGREEMENT
 _FAR_ALONG = Purpose.WIDE, Purpose.NEIGHBOUR
+_SCOUTS = Purpose.EXPLORATION, Purpose.NEIGHBOUR
 _RUNS_BEFORE_WIDE, _WIDE_PER_VARIABLE, _RUNS_BEFORE_MINOR = 4, 1.5, 8
 _FEW_ON_SURFACE = 16
 # A neighbour run takes the place of one wide run in so many. It must rule out this share of Pf.
-_WIDE_PER_NEIGHBOUR, _WORTH_A_NEIGHBOUR = 3, 0.015
+_WIDE_PER_NEIGHBOUR, _WORTH_A_NEIGHBOUR = 3, 0.018
 # Typical runs narrow the members' term too, so only this share of it calls for other runs.
 _SHARE_OF_TERM = {Purpose.DISAGREEMENT: 0.45}
 
@@ -164,7 +165,7 @@ class Planner:
             if len(batch) == size:
                 return batch
             runs = runs.with_pending(point, float(estimate.g(point[None])[0]))
-            exploration.expect(purpose is Purpose.EXPLORATION, purpose is Purpose.GAP)
+            exploration.expect(purpose in _SCOUTS, purpose is Purpose.GAP)
             on_jumps = purposes.count(Purpose.JUMP) + (purpose is Purpose.JUMP)
             leads = Leads(
                 exploration.next_point(estimate, runs, task.rng)
@@ -287,7 +288,7 @@ class Planner:
             self._passed[Purpose.COLLAPSE] = min(self._passed[Purpose.COLLAPSE], before_last)
         self.exploration.note(error)
         self._modes.record(planned.point, error)
-        if planned.purpose in (Purpose.EXPLORATION, Purpose.GAP):
+        if planned.purpose in (*_SCOUTS, Purpose.GAP):
             self.exploration.record(
                 planned.point, g, predicted, error, planned.purpose is Purpose.GAP
             )

@@ -74,5 +74,5 @@ class LoopSettings:
 
     def with_arrays(self) -> "LoopSettings":
         """Arrays show every member, so less can hide from the runs."""
-        quiet = min(self.most_quiet_explorations, 5)
+        quiet = min(self.most_quiet_explorations, 3)
         return replace(self, most_quiet_explorations=quiet, most_idle_runs=0, most_wide_runs=0)

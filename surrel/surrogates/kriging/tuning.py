@@ -40,9 +40,9 @@ _DIFFERENCE = 1e-6
 
 _EVALUATIONS, _FRESH_EVALUATIONS = 10, 35
 # The search starts afresh whenever the runs have grown by this factor, to leave a local optimum.
-_GROWTH, _FRESH_RATES = 1.2, (-1.2, -2.3, -0.2)
-# Beyond this many runs, one more hardly moves the parameters.
-_ALWAYS_TUNED = 100
+_GROWTH, _FRESH_RATES = 1.4, (-1.2, -2.3, -0.2)
+# Beyond so many runs for each input, within these bounds, one more hardly moves the parameters.
+_TUNED_PER_INPUT, _ALWAYS_TUNED = 3, (30, 100)
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,7 +184,8 @@ class Tuner:
                 else:
                     starts.append((fresh, origin, _FRESH_EVALUATIONS))
         if last:
-            matters = len(y) < _ALWAYS_TUNED and observations.influence > 0.0
+            enough = np.clip(_TUNED_PER_INPUT * observations.x.shape[1], *_ALWAYS_TUNED)
+            matters = len(y) < enough and observations.influence > 0.0
             starts.append((last.vector, last.origin, _EVALUATIONS // (1 if matters else 3)))
         tunings = (posterior.maximised(*start) for start in starts)
         self._last = best = min(tunings, key=lambda tuning: tuning.misfit)
