@@ -21,6 +21,8 @@ from surrel.surrogates.scaling import Standardiser
 from surrel.surrogates.stack import Stack
 from surrel.variables.inputs import Inputs
 
+_STACKED = "default:learner"  # only it is joined by envelopes and a network
+
 
 class Learners:
     def __init__(self, task: Task, rng: np.random.Generator) -> None:
@@ -41,7 +43,8 @@ class Learners:
         self._is_one_number = len(self._responses) == 1 and not task.has_arrays
         self._taken = np.flatnonzero([name not in task.outside_model for name in task.inputs.names])
         self.network: Network | ResponseNetwork | None = None
-        self.allow_network = False
+        self._is_stack = options.kind.learner == _STACKED
+        self.allow_network = self._is_stack and task.loop.sample_network
         # Those that any response is learnt from
         self.columns = np.unique(np.concatenate([*map(self._columns, self._responses)]))
         self._learners = list(map(self._learner, self._responses))
@@ -81,9 +84,8 @@ class Learners:
 
     def _stacked(self, response: str, inputs: Inputs, hand: HandFormula | None) -> Learner:
         learner = self._make(self._setup._replace(inputs=inputs))
-        system, settings, is_stack = self._task.system, self._task.loop, isinstance(learner, Stack)
-        envelopes = is_stack and settings.fit_envelopes and inputs.dimension in DIMENSIONS
-        self.allow_network = is_stack and settings.sample_network
+        system, settings = self._task.system, self._task.loop
+        envelopes = self._is_stack and settings.fit_envelopes and inputs.dimension in DIMENSIONS
         network = self.allow_network and len(self._taken) in ensemble.DIMENSIONS
         learners = list(learner.learners) if isinstance(learner, Stack) else [learner]
         learners = learners if settings.stack_kriging else learners[:1]

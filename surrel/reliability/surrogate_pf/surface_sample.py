@@ -12,7 +12,7 @@ import numpy as np
 
 from surrel._util.arrays import Bools, Field, Floats, Ints, golden_sequence
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate, onto_zero
-from surrel.sampling.gradients import gradients_at, unit_rows
+from surrel.sampling.gradients import gradients_at, likeness, unit_rows
 from surrel.sampling.importance import resample
 
 _POINTS, LEAST_POINTS = 500, 15
@@ -25,8 +25,8 @@ _STRAIGHT = 0.15
 _VALUES, _LEAST_GRADIENTS = 12_000, 24
 # Two clusters may be the sides of one mode if the cosine between their normals is below this.
 _TWO_SIDES = 0.3
-# Points lie on one mode if it is above this.
-_SAME_MODE = 0.85
+# Points lie on one mode if their likeness is above this.
+_SAME_MODE = 0.75
 # Slopes differ much by this factor. Planes so far apart differ as normals at 60 degrees do.
 _UNEVEN, _APART = 1.8, 3.0
 
@@ -82,7 +82,7 @@ class SurfaceSample(NamedTuple):
         """The points of each, the largest first. Unlike a cluster, none takes in other modes."""
         left = self
         while len(left.g) >= LEAST_POINTS:
-            alike = left.normals @ left.normals.T > _SAME_MODE
+            alike = likeness(left.normals, left.normals) > _SAME_MODE
             own = alike[np.argmax(alike @ left.say**2)]
             yield left.only(own)
             left = left.only(~own)
