@@ -212,23 +212,21 @@ def test_only_the_wrong_number_of_a_hand_formula_is_changed(hand, best):
 
 
 def test_the_short_formula_is_the_hand_formula_with_its_numbers_put_right():
-    def column(P, H, EI):
-        mu = np.sqrt(P / EI)
-        return 0.1 - H / P * (np.tan(4 * mu) / mu - 4) if 4 * mu < np.pi / 2 else -1.0
+    def column(P, H, EI, fy):
+        """Its limit state is no plane, which would be the shorter formula."""
+        return fy - 0.1 * P - 6 * H / max(1 - 6.5 * P / EI, 0.05) + 0.3 * np.sin(H / 3)
 
     variables = {
         "P": surrel.gumbel(900, cov=0.2),
         "H": surrel.lognormal(12, cov=0.3),
-        "EI": surrel.lognormal(16000, cov=0.1),
+        "EI": surrel.lognormal(20000, cov=0.1),
+        "fy": surrel.lognormal(400, cov=0.07),
     }
-    form = r"([\d.]+) - ([\d.]+) \* H / EI / max\(1 - ([\d.]+) \* P / EI, [\d.]+\)"
-    hand = "0.1 - 21 * H / EI / max(1 - 7.5 * P / EI, 0.02)"
-    problem = surrel.Problem(variables, column, approximation=hand)
-    result = surrel.run(problem, threads=1)
-    limit, sway, buckling = map(float, re.fullmatch(form, result.short_formula).groups())
-    assert [0.1 * sway / limit, buckling] == pytest.approx(
-        [4**3 / 3, 4 * 4**2 / np.pi**2], rel=0.02
-    )
+    form = r"fy - ([\d.]+) \* P - ([\d.]+) \* H / max\(1 - ([\d.]+) \* P / EI, [\d.]+\)"
+    hand = "fy - 0.1 * P - 6 * H / max(1 - 7.5 * P / EI, 0.05)"
+    result = surrel.run(surrel.Problem(variables, column, approximation=hand), threads=1)
+    numbers = list(map(float, re.fullmatch(form, result.short_formula).groups()))
+    assert numbers == pytest.approx([0.1, 6, 6.5], rel=0.03)
 
 
 def test_a_hand_formula_that_is_too_long_to_show_does_not_spoil_the_short_one():
