@@ -1,6 +1,6 @@
 """Runs that test for a neighbouring mode, which shares a known mode's loads.
 
-It may have a strength of its own that seems idle, or an imperfection or a wind with the other sign.
+An idle strength may lead it, or a minor load, or a wind or an imperfection of either sign.
 It shows only where the known modes are strong, or only by a collapse. A random run seldom lies
 there, but one chosen run can test many such modes at once.
 """
@@ -14,7 +14,6 @@ from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.training_runs import Runs
 from surrel.sampling.gradients import unit_rows
 from surrel.surrogates.kriging.scales import InputScale
-from surrel.variables.inputs import Inputs
 
 _MODES, _MORE_DRAWS = 768, 16
 # A mode's normal is partly a known one's. Its slopes scatter by lognormal factors, and it lacks any
@@ -23,8 +22,8 @@ _MOST_SCATTER, _LACKS_SLOPE, _LACKS_STRENGTH = 1.1, 0.2, 0.75
 # Between these shares are its own. Those slopes scatter so widely that a few variables lead.
 _OWN_SHARE, _OWN_SCATTER = (0.4, 1.0), 1.2
 # They go by each variable's coefficient of variation, up to the first. One that changes its sign
-# has the second.
-_LARGEST_COV, _SIGNED_COV = 0.3, 0.2
+# has the second, and a law of maxima counts by the third.
+_LARGEST_COV, _SIGNED_COV, _LONGER_TAIL = 0.3, 0.2, 1.5
 # The user gave each variable for a reason. So one with under this share in every known normal
 # counts so many times as much.
 _UNUSED, _UNUSED_EMPHASIS = 0.1, 2.5
@@ -99,9 +98,12 @@ def _plausible_normals(estimate: SurrogateEstimate, runs: Runs, rng: np.random.G
     known, scale = unit_rows(estimate.normals @ np.linalg.pinv(by_u)), InputScale.of(inputs, 0.0)
     either_way = np.prod(np.sign(inputs.box(1.0)), axis=0) < 0.0
     shared = _altered(known, scale.positive, either_way, rng)
-    signs = np.where(rng.random(shared.shape) < _load_chances(known, inputs, either_way), 1.0, -1.0)
+    is_extreme = np.array([any(word in m.label for word in _EXTREMES) for m in inputs.marginals])
+    is_load = rng.random(shared.shape) < _load_chances(known, is_extreme, either_way)
+    signs = np.where(is_load, 1.0, -1.0)
     signs = np.where(either_way & (shared != 0.0), np.sign(shared), signs)
-    sizes = np.minimum(scale.cov(_SIGNED_COV), _LARGEST_COV) * runs.in_model
+    sizes = scale.cov(_SIGNED_COV) * np.where(is_extreme, _LONGER_TAIL, 1.0)
+    sizes = np.minimum(sizes, _LARGEST_COV) * runs.in_model
     sizes *= np.where(np.abs(known).max(axis=0) < _UNUSED, _UNUSED_EMPHASIS, 1.0)
     own = unit_rows(signs * sizes * rng.lognormal(0.0, _OWN_SCATTER, shared.shape))
     shares = rng.uniform(*_OWN_SHARE, (_MODES, 1))
@@ -119,9 +121,8 @@ def _altered(known: Floats, positive: Bools, either_way: Bools, rng: np.random.G
     return unit_rows(np.where(either_way & (rng.random(drawn.shape) < 0.5), -drawn, drawn))
 
 
-def _load_chances(known: Floats, inputs: Inputs, either_way: Bools) -> Floats:
+def _load_chances(known: Floats, is_extreme: Bools, either_way: Bools) -> Floats:
     """That a higher value of each variable weakens the structure."""
-    is_extreme = [any(word in m.label for word in _EXTREMES) for m in inputs.marginals]
     chances, slopes = np.where(is_extreme, _LOAD_IF_EXTREME, _LOAD_OTHERWISE), known.mean(axis=0)
     chances = np.where(np.abs(slopes) > _CLEAR_SLOPE, slopes > 0.0, chances)
     return np.where(either_way, 0.5, chances)
