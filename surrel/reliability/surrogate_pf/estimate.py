@@ -39,8 +39,10 @@ _SAME_MODE = 0.45
 _IDLE = 0.01
 # The band that counts as the limit state spans about this relative change in Pf.
 _BAND = 0.25
-# The formula is checked on this many points, and is moved or rounded by at most this share of Pf.
+# The formula is checked on this many points, and is rounded by at most this share of Pf.
 _FORMULA_SAMPLE, _FORMULA_ACCURACY = 32_768, 2e-3
+# It gains no constant for an error below this share of Pf.
+_WORTH_A_CONSTANT = 5e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -346,10 +348,11 @@ class SurrogateEstimate:
             u, weights = self.search.mixture.draw(_FORMULA_SAMPLE, rng)
             mean_prediction, own = self.g(u), symbolic.predict(self.inputs.to_physical(u))
             wanted, order = self.correction * weights[mean_prediction <= 0.0].sum(), np.argsort(own)
-            accuracy = _FORMULA_ACCURACY * min(self.pf, 1.0 - self.pf)
-            levels = wanted + accuracy * np.array([0.0, -100.0, 100.0])
+            rarer = min(self.pf, 1.0 - self.pf)
+            levels = wanted + _FORMULA_ACCURACY * rarer * np.array([0.0, -100.0, 100.0])
             at, below, above = np.interp(levels, np.cumsum(weights[order]), own[order])
-            offset = -at if abs(weights[own <= 0.0].sum() - wanted) > accuracy else 0.0
+            is_off = abs(weights[own <= 0.0].sum() - wanted) > _WORTH_A_CONSTANT * rarer
+            offset = -at if is_off else 0.0
             tolerance, u = (
                 max((above - below) / 200.0, tolerance),
                 u[resample(np.sqrt(weights), 500, rng)],
