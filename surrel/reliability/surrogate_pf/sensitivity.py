@@ -60,7 +60,8 @@ def _sensitivities(task: Task, estimate: SurrogateEstimate) -> Sensitivities:
     streams = rng.spawn(int(np.clip(count, _FEWEST_BATCHES, _MOST_BATCHES)))
     samples = [mixture.draw(_BATCH, stream) for stream in streams]
     half_band = _BAND / max(estimate.sensitivity, 1.0)
-    sums = thread_map(lambda s: _integrals(task, estimate, *s, half_band), samples, task.threads)
+    threads = max(task.threads - 1, 1)  # the search for the formula runs meanwhile, and ends last
+    sums = thread_map(lambda s: _integrals(task, estimate, *s, half_band), samples, threads)
     importance, by_mean, by_std = np.mean(sums, axis=0)
     shares = Counter[str]()
     for u, weights in samples if task.system else ():

@@ -1,6 +1,7 @@
 """An envelope's values, and the Gauss-Newton steps of its fit, as compiled kernels."""
 
 import math
+from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from surrel._util.arrays import Floats, Ints
 from surrel._util.kernel_types import ByReference
 from surrel.mggp.genes.elementary import exp, log
+from surrel.mggp.genes.evaluate import add_scaled, dot
 from surrel.mggp.genes.jit import kernel
 
 # Each prior variance has this many degrees of freedom, about this share of its first value.
@@ -50,30 +52,20 @@ class Work(NamedTuple):
     @classmethod
     def of(cls, rows: int, n: int, columns: int = 0) -> "Work":
         """Without the table's `columns`, it only serves to predict."""
-        m = min(n, p := rows * columns)
-        shapes = [
-            *[(rows, n)] * 3, (n,), (n,), *[(rows, columns)] * 3, (columns, n), (n,), (n,), (n,),
-            (p, n), (m, p), (m,), (m, m), (p,), (p,), (p,),
-        ]  # fmt: skip
-        ends = [0, *accumulate(map(math.prod, shapes))]
-        block = np.empty(ends[-1])
-        return cls(
-            *(block[a:b].reshape(s) for a, b, s in zip(ends, ends[1:], shapes, strict=False))
-        )
+        size, places = _layout(rows, n, columns)
+        block = np.empty(size)
+        return cls(*[block[place].reshape(shape) for place, shape in places])
 
 
-@kernel
-def _add(target: Floats, multiple: float, source: Floats) -> None:
-    for i in range(len(target)):
-        target[i] += multiple * source[i]
-
-
-@kernel
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
+@lru_cache(maxsize=256)
+def _layout(rows: int, n: int, columns: int) -> tuple[int, list[tuple[slice, tuple[int, ...]]]]:
+    m = min(n, p := rows * columns)
+    shapes: list[tuple[int, ...]] = [
+        *[(rows, n)] * 3, (n,), (n,), *[(rows, columns)] * 3, (columns, n), (n,), (n,), (n,),
+        (p, n), (m, p), (m,), (m, m), (p,), (p,), (p,),
+    ]  # fmt: skip
+    ends = [0, *accumulate(map(math.prod, shapes))]
+    return ends[-1], list(zip(map(slice, ends, ends[1:]), shapes, strict=True))
 
 
 @kernel
@@ -85,7 +77,7 @@ def evaluate(table: Floats, width: float, terms: Floats, start: int, work: Work)
         effect, factor = work.effects[k], work.factors[k]
         effect[:], factor[:] = 0.0, 0.0
         for j in range(len(terms) if k else split):
-            _add(effect if j < split else factor, table[k, j], terms[j][start:])
+            add_scaled(effect if j < split else factor, table[k, j], terms[j][start:])
         for i in range(len(top)):
             factor[i] = exp(min(factor[i], _LARGEST_EXPONENT))
         for i in range(len(top)):
@@ -95,14 +87,14 @@ def evaluate(table: Floats, width: float, terms: Floats, start: int, work: Work)
         effect, share = work.effects[k], work.shares[k]
         for i in range(len(top)):
             share[i] = exp(max((effect[i] - top[i]) * (1.0 / width), _LEAST_EXPONENT))
-        _add(total, 1.0, share)
+        add_scaled(total, 1.0, share)
     for k in range(len(table)):
         share = work.shares[k]
         for i in range(len(top)):
             share[i] = share[i] / total[i] if k else 1.0
     for i in range(len(top)):
         top[i] += width * log(total[i])
-    _add(top, 1.0, work.effects[0])
+    add_scaled(top, 1.0, work.effects[0])
 
 
 @kernel
@@ -127,7 +119,7 @@ def _cost(noise: float, work: Work) -> float:
     evaluate(table, noise, work.terms, 0, work)
     for i in range(len(work.y)):
         work.residuals[i] = (work.y[i] - work.values[i]) * work.weight[i] / noise
-    total = _dot(work.residuals, work.residuals)
+    total = dot(work.residuals, work.residuals)
     for k in range(len(table)):
         for j in range(table.shape[1]):
             total += (table[k, j] / spreads[k, j]) ** 2
@@ -160,15 +152,15 @@ def _whiten(rows: Floats, work: Work) -> float:
     for a in range(len(rows)):
         own = factor[a]
         for b in range(a):
-            own[b] = (_dot(rows[a], rows[b]) - _dot(own[:b], factor[b])) / factor[b, b]
-        own[a] = math.sqrt(1.0 + (1.0 + JITTER) * _dot(rows[a], rows[a]) - _dot(own[:a], own))
+            own[b] = (dot(rows[a], rows[b]) - dot(own[:b], factor[b])) / factor[b, b]
+        own[a] = math.sqrt(1.0 + (1.0 + JITTER) * dot(rows[a], rows[a]) - dot(own[:a], own))
         volume += math.log(own[a])
     is_triangular = len(solved) == solved.shape[1]
     for a in range(len(rows)):
         row, own = solved[a], factor[a]
         for b in range(a):
-            _add(row[: b + 1] if is_triangular else row, -own[b], solved[b])
-        right[a] = (right[a] - _dot(own[:a], right)) / own[a]
+            add_scaled(row[: b + 1] if is_triangular else row, -own[b], solved[b])
+        right[a] = (right[a] - dot(own[:a], right)) / own[a]
         for j in range(len(row)):
             row[j] *= 1.0 / own[a]
     return volume
@@ -187,15 +179,15 @@ def _solve(work: Work) -> float:
         for j in range(len(row)):
             row[j] = slopes[j, a] if by_runs else 1.0 * (j == a)
         if by_runs:
-            work.right[a] = work.residuals[a] + _dot(row, start)
+            work.right[a] = work.residuals[a] + dot(row, start)
         else:
-            work.right[a] = _dot(slopes[a], work.residuals) - start[a]
+            work.right[a] = dot(slopes[a], work.residuals) - start[a]
     volume, sign = _whiten(solved if by_runs else slopes, work), 1.0 if by_runs else -1.0
     move[:], determined[:] = 0.0, 0.0 if by_runs else 1.0
-    _add(move, -1.0 if by_runs else 0.0, start)
+    add_scaled(move, -1.0 if by_runs else 0.0, start)
     for a in range(len(solved)):
         row = solved[a]
-        _add(move, work.right[a], row)
+        add_scaled(move, work.right[a], row)
         for j in range(len(row)):
             determined[j] += sign * row[j] * row[j]
     return volume
@@ -231,5 +223,5 @@ def step(noise: float, adapt: bool, work: Work) -> tuple[float, float]:
             if adapt:
                 variance = (table[k, j] ** 2 + _FREEDOM * usual) / (known + _FREEDOM)
                 spreads[k, j] = min(math.sqrt(variance), _MOST_GROWTH * first[k, j])
-    scatter = noise * math.sqrt(_dot(work.residuals, work.residuals) / max(freedom, 1.0))
+    scatter = noise * math.sqrt(dot(work.residuals, work.residuals) / max(freedom, 1.0))
     return max(scatter, _NOISE_KEPT * noise, _LEAST_NOISE), misfit
