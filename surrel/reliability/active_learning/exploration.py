@@ -26,6 +26,10 @@ _REACHED = 0.85
 # Early slopes are rough, so up to so many scouts reverse the loads. An input counts as a load in
 # full from this coefficient of variation.
 _MOST_REVERSALS, _LOAD_COV = 3, 0.3
+# So many go to a load alone, which has at least this coefficient of variation.
+_MOST_LEADING, _LEAST_LOAD_COV, _ALONG_AXIS = 2, 0.14, np.linspace(0.0, 1.0, 21)
+# A variable is a strength if the unit normal points down its axis by more than this.
+_LEAST_SLOPE = 0.01
 # While no failure is in sight, scouts look as far as they would for this Pf.
 _UNSEEN = 1e-9
 
@@ -49,7 +53,7 @@ class Exploration:
         self._settings = settings
         self._wanted, self._quiet = min(dimension + 2, settings.most_quiet_explorations), 0
         self._quiet_gaps, self.all_exact = 0, True
-        self._reversals = self.idle_variables = 0
+        self._reversals = self._leading = self.idle_variables = 0
         self.follow_up: Floats | None = None
         self.boldness = 1.0
 
@@ -71,6 +75,13 @@ class Exploration:
         due = self._settings.reverse_loads and self._reversals < _MOST_REVERSALS
         point = reversal_point(estimate, runs, rng) if due and 0.0 < estimate.pf <= 0.5 else None
         self._reversals += point is not None
+        return point
+
+    def leading_load(self, estimate: SurrogateEstimate, runs: Runs) -> Floats | None:
+        """An idle variable hints at a mode that has no share in the known responses."""
+        due = self.idle_variables and self._leading < _MOST_LEADING and 0.0 < estimate.pf <= 0.5
+        point = leading_load_point(estimate, runs) if due else None
+        self._leading += point is not None
         return point
 
     def is_satisfied(self, little_can_hide: bool) -> bool:
@@ -174,9 +185,11 @@ def exploration_point(
     return ExplorationPoint(candidates[np.argmax(gain)], float(exposure.max()))
 
 
-def untested(estimate: SurrogateEstimate, runs: Runs, u: Floats) -> Floats:
+def untested(
+    estimate: SurrogateEstimate, runs: Runs, u: Floats, reached: float = _REACHED
+) -> Floats:
     """Those of the far points u that are predicted safe, and that no run has come near."""
-    is_new = (u @ runs.u.T).max(axis=1) < _REACHED * np.sum(u**2, axis=1)
+    is_new = (u @ runs.u.T).max(axis=1) < reached * np.sum(u**2, axis=1)
     return u[is_new & runs.failed().allowed(u) & (estimate.g(u) > 0.0)]
 
 
@@ -208,6 +221,29 @@ def reversal_point(
         rise = gradients_at(relief, u)[1] * runs.in_model
         u = reach * rise / (np.linalg.norm(rise) + 1e-300)
     return next(iter(untested(estimate, runs, estimate.inputs.kept_positive(u))), None)
+
+
+def leading_load_point(estimate: SurrogateEstimate, runs: Runs) -> Floats | None:
+    """As far as is predicted safe along one load, or else one strength, that varies much.
+
+    A thrust that only adds to the stress of bending can buckle the member when it leads.
+    """
+    inputs, axes = estimate.inputs, np.eye(estimate.inputs.dimension)
+    low, median, high = (np.diag(inputs.to_physical(end * axes)) for end in (-1.0, 0.0, 1.0))
+    slopes = estimate.normals.mean(axis=0)
+    varies = (low > 0.0) & (high - low > 2.0 * _LEAST_LOAD_COV * median) & runs.in_model
+    rays = (axes * np.where(slopes < -_LEAST_SLOPE, -1.0, 1.0))[varies] * scouts_reach(estimate)
+    if not len(rays):
+        return None
+    g = estimate.g((_ALONG_AXIS[:, None, None] * rays).reshape(-1, inputs.dimension))
+    safe = np.logical_and.accumulate(g.reshape(len(_ALONG_AXIS), -1) > 0.0)
+    points = inputs.kept_positive(rays * _ALONG_AXIS[np.maximum(safe.sum(axis=0) - 1, 0), None])
+    # Other runs may have stood by their strengths, so they must have gone as far.
+    if not len(points := untested(estimate, runs, points, reached=0.97)):
+        return None
+    shares = (points @ runs.u.T).max(axis=1) / np.sum(points**2, axis=1)
+    is_load = points.sum(axis=1) > 0.0
+    return np.asarray(points[np.lexsort((shares, ~is_load))[0]])
 
 
 def weakest_point(estimate: SurrogateEstimate, runs: Runs, otherwise: ExplorationPoint) -> Floats:

@@ -203,6 +203,8 @@ class Planner:
         time_to_explore = explore_now or step % task.loop.explore_every == 0
         if not estimate.has_surface or (time_to_explore and exploration.wants_more):
             far = self.exploration.reversal(estimate, runs, task.rng)
+            if far is None and abs(self._last_error) < EXACT:
+                far = self.exploration.leading_load(estimate, runs)
             if far is None and task.has_arrays:  # such a study has no wide runs
                 far = self._neighbour(estimate, runs)
             return Planned(
