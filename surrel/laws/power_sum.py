@@ -52,6 +52,9 @@ class PowerSum:
         """In nodes, as MGGP counts them."""
         return len(self.coefficients) + int(np.count_nonzero(self.powers))
 
+    def only(self, terms: Bools) -> "PowerSum":
+        return PowerSum(self.coefficients[terms], self.powers[terms], self.free[terms])
+
     def shifted(self, offset: float) -> "PowerSum":
         constant = ~self.powers.any(axis=1)
         powers = np.vstack([np.zeros(self.powers.shape[1]), self.powers[~constant]])

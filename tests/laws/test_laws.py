@@ -136,9 +136,9 @@ def test_a_two_sided_law_is_written_as_it_predicts(opposed, sign):
     inside = x[:, 0] / x[:, 1] - 250
     y = sign * (np.abs(inside) - 0.1 * x[:, 3])
     laws = two_sided(Rows(x, y, np.ones(200)), inside > 0, opposed, NAMES, 140, 1e-6, x.mean(0))
-    for law in laws:
-        assert values(law.text(NAMES), x) == pytest.approx(law.predict(x), abs=1e-6)
-    assert np.std(laws[-1].predict(x) - y) < 0.05 * y.std()
+    for law, nominal, _ in laws:
+        assert values(law.text(NAMES, nominal), x) == pytest.approx(law.predict(x), abs=1e-6)
+    assert np.std(laws[-1].law.predict(x) - y) < 0.05 * y.std()
 
 
 def test_a_front_is_brief_and_leaves_out_formulas_that_are_worse_than_none():

@@ -138,6 +138,21 @@ def test_modes_with_opposite_slopes_keep_their_inputs_among_many():
     assert distilled({f"z{i}": surrel.normal(0, 1) for i in range(45)}, ends)[1] < 0.1
 
 
+def test_members_that_carry_the_same_loads_share_those_terms():
+    """Four modes that each name all their loads would take about 280 characters."""
+    members = dict.fromkeys(("chord", "diagonal", "post", "hanger"), surrel.lognormal(1, cov=0.1))
+    others = dict.fromkeys(("impact", "dead_load", "model_error"), surrel.lognormal(1, cov=0.08))
+
+    def bridge(x):
+        impact, dead_load, model_error, traffic = x[:, 4:].T
+        strength = (x[:, :4] * [1.7, 1.72, 1.75, 1.7]).min(axis=1) * model_error
+        return strength - 0.6 * traffic * impact - 0.4 * dead_load
+
+    text, error = distilled(members | others | {"traffic": surrel.gumbel(1, cov=0.15)}, bridge)
+    assert len(text) <= 140
+    assert error < 0.1
+
+
 def test_more_than_ten_variables_may_take_a_longer_formula():
     variables = {f"member_{i}": surrel.lognormal(1, cov=0.2) for i in range(12)}
     text, error = distilled(variables, lambda x: x @ np.linspace(1, 2, 12) - 15.5)

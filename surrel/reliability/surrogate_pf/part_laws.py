@@ -7,10 +7,10 @@ import numpy as np
 from surrel._util.arrays import Floats, Ints
 from surrel.formula.parser import Formula
 from surrel.laws.least_squares import Rows
-from surrel.laws.power_sum import PowerSum
+from surrel.laws.piecewise import Piecewise
 from surrel.laws.search import MOST_INPUTS, main_plane, search
 from surrel.laws.systems import Candidate, failing
-from surrel.laws.two_sided import TwoSided, two_sided
+from surrel.laws.two_sided import two_sided
 from surrel.reliability.core.approximations import values_at
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.surface_sample import SurfaceSample
@@ -20,27 +20,34 @@ _FLOOR = 0.007
 _CHARACTERS_PER_INPUT = 10
 
 
-class PartLaws:
-    """Each of the `hands` formulas is one more input. The laws are judged at the points x."""
+class Columns:
+    """The inputs of a short formula. Each of the `hands` formulas is one more."""
 
-    def __init__(
-        self,
-        estimate: SurrogateEstimate,
-        hands: Sequence[Formula],
-        x: Floats,
-        rng: np.random.Generator,
-    ) -> None:
-        self._estimate, self._hands, self._rng, inputs = estimate, hands, rng, estimate.inputs
-        self._names = [*inputs.names, *(f"({hand.text})" for hand in hands)]
-        self._columns = self._with_hands(x)
+    def __init__(self, estimate: SurrogateEstimate, hands: Sequence[Formula], x: Floats) -> None:
+        self._hands, self._inputs, inputs = hands, estimate.inputs, estimate.inputs
+        self.names = [*inputs.names, *(f"({hand.text})" for hand in hands)]
+        self.judged = self.at(x)  # where the laws are judged
+        signed = ~(self.judged[:, inputs.dimension :].min(axis=0) > 0.0)
+        self.may_be_negative = np.r_[inputs.box(max(4.0, estimate.beta + 1.0))[0] <= 0.0, signed]
+        self.signed = np.r_[np.prod(np.sign(inputs.box(2.0)), axis=0) <= 0.0, signed]
         means = [m.mean if np.isfinite(m.mean) else m.median for m in inputs.marginals]
-        self._nominal = np.r_[means, np.ones(len(hands))]
-        signed = ~(self._columns[:, inputs.dimension :].min(axis=0) > 0.0)
-        self._may_be_negative = np.r_[inputs.box(max(4.0, estimate.beta + 1.0))[0] <= 0.0, signed]
-        self._signed = np.r_[np.prod(np.sign(inputs.box(2.0)), axis=0) <= 0.0, signed]
+        nominal = np.r_[means, np.ones(len(hands))]
+        self.nominal = np.where((nominal > 0.0) & ~self.signed, nominal, 1.0)
 
-    def _with_hands(self, x: Floats) -> Floats:
-        return np.column_stack([x, *(values_at(h, self._estimate.inputs, x) for h in self._hands)])
+    def at(self, x: Floats) -> Floats:
+        return np.column_stack([x, *(values_at(hand, self._inputs, x) for hand in self._hands)])
+
+
+class PartLaws:
+    def __init__(
+        self, estimate: SurrogateEstimate, columns: Columns, rng: np.random.Generator
+    ) -> None:
+        self._estimate, self._columns, self._names, self._rng = (
+            estimate,
+            columns,
+            columns.names,
+            rng,
+        )
 
     def of(self, part: SurfaceSample, unit: float, longest: int) -> list[Candidate]:
         """Their values are about `unit` times g.
@@ -56,25 +63,29 @@ class PartLaws:
     def _in_columns(
         self, ranked: Ints, part: SurfaceSample, unit: float, longest: int
     ) -> list[Candidate]:
-        x = self._with_hands(self._estimate.inputs.to_physical(part.u))
+        columns = self._columns
+        x = columns.at(self._estimate.inputs.to_physical(part.u))
         count = max(longest // _CHARACTERS_PER_INPUT, MOST_INPUTS)
         kept = np.sort(ranked[np.isfinite(x[:, ranked]).all(axis=0)][:count])
-        names, columns = [self._names[j] for j in kept], self._columns[:, kept]
-        kinds = self._may_be_negative[kept], self._signed[kept]
+        names, judged = [self._names[j] for j in kept], columns.judged[:, kept]
+        kinds = columns.may_be_negative[kept], columns.signed[kept]
         sensitivity = self._estimate.sensitivity
         part = (part.evened() if part.is_uneven else part).with_only(kept[kept < part.u.shape[1]])
         rows = Rows(x[:, kept], unit * part.g, part.weights / unit, *kinds)
         floor = float(part.say @ part.say) * (_FLOOR / sensitivity) ** 2
+        slope, places = unit * float(np.median(part.slopes)), np.eye(len(self._names))[kept]
 
-        def candidate(law: PowerSum | TwoSided, at_rows: Floats) -> Candidate:
-            miss = sensitivity * part.misplacement(at_rows)
-            return Candidate(law.text(names), failing(law.predict(columns)), miss)
+        def candidate(law: Piecewise, nominal: Floats | None, at_rows: Floats) -> Candidate:
+            miss, fails = sensitivity * part.misplacement(at_rows), failing(law.predict(judged))
+            distance = law.scaled(1.0 / slope).with_inputs(places)
+            return Candidate(law.text(names, nominal), fails, miss, distance)
 
-        wanted = names, longest, floor, self._nominal[kept]
+        wanted = names, longest, floor, columns.nominal[kept]
         # A plane may fit its own part less well than other laws, but it holds far beyond it.
         laws = [main_plane(rows, floor), *search(rows, *wanted)]
-        found = [candidate(law, law.predict(rows.x)) for law in laws if law.powers.any()]
+        laws = [law for law in laws if law.powers.any()]
+        found = [candidate(Piecewise.of_mode(w), w.nominal, w.predict(rows.x)) for w in laws]
         if sides := part.sides(self._rng):
             on_first, opposed = sides
-            found += [candidate(w, w.at_rows) for w in two_sided(rows, on_first, opposed, *wanted)]
+            found += [candidate(*w) for w in two_sided(rows, on_first, opposed, *wanted)]
         return [law for law in found if (law.fails == 1.0).any()]

@@ -2,6 +2,7 @@
 
 The limit state is cut into parts: by a system's modes and elements, or by the direction of its
 normal. Each part gets sums of power laws, and their min or max is judged on an importance sample.
+If that is rough, the parts are then fitted together.
 """
 
 from collections.abc import Sequence
@@ -15,14 +16,16 @@ from surrel._util.arrays import Floats
 from surrel._util.threads import Promise
 from surrel.formula.parser import MAX_LENGTH, Formula
 from surrel.formula.reductions import restored
-from surrel.laws.front import chosen_of, front_of, is_short, longest_for
+from surrel.laws.front import chosen_of, cost_of, front_of, is_short, longest_for
+from surrel.laws.piecewise import Piecewise
 from surrel.laws.refitted import refitted
 from surrel.laws.systems import Candidate, failing, joined
 from surrel.models.system import COLLAPSE_MODE
 from surrel.reliability.core.approximations import values_at
 from surrel.reliability.core.task import ShortFormulas, Task
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
-from surrel.reliability.surrogate_pf.part_laws import PartLaws
+from surrel.reliability.surrogate_pf.joint_laws import joint_formulas
+from surrel.reliability.surrogate_pf.part_laws import Columns, PartLaws
 from surrel.reliability.surrogate_pf.surface_sample import (
     LEAST_POINTS,
     SurfaceSample,
@@ -94,7 +97,9 @@ class _Distiller:
         self._whole = SurfaceSample.of(estimate, *self._rarer, self._rng)
         # A saved surrogate knows a field only by its coefficients, so no formula may name one.
         self._hands = [f for f in task.approximations.formulas if f.names <= {*inputs.names}]
-        self._laws = PartLaws(estimate, self._hands, self._x, self._rng)
+        self._columns = Columns(estimate, self._hands, self._x)
+        self._laws = PartLaws(estimate, self._columns, self._rng)
+        self._series: dict[str, Sequence[Candidate]] = {}  # the modes in each formula
 
     def _governing(self, x: Floats) -> tuple[NDArray[np.str_], Floats]:
         """The name of the mode or element that governs at each point, and its scale in g."""
@@ -143,20 +148,19 @@ class _Distiller:
         return part if agrees else part._replace(g=part.g + change)
 
     def searched(self, known: dict[str, float]) -> dict[str, float]:
-        """The `known` errors, and those of laws for the whole limit state and for its parts.
-
-        If all are rough, a second search gives up the size of g, and a third the minor modes.
-        """
-        errors = self._by_clusters(self._whole, known)
-        if min(errors.values(), default=1.0) > _ROUGH and len(self._whole.g) >= LEAST_POINTS:
-            even = self._whole.evened()
-            modes = islice(even.modes(), _MOST_PARTS - 1)
-            errors = self._by_clusters(even, errors)
-            errors |= self.joined([self.laws(mode, 2 * self._longest // 3) for mode in modes])
+        """The `known` errors, and those of laws for the whole limit state and for its parts."""
+        errors, longest = self._by_clusters(known), self._longest
+        error = chosen_of(front_of(errors, longest))["error"] if errors else 1.0
+        if error > _ROUGH and len(self._whole.g) >= LEAST_POINTS:
+            best = sorted(self._series, key=lambda text: cost_of(text, errors[text]))[:1]
+            starts = [Piecewise.least_of([m.distance for m in self._series[t]]) for t in best]
+            sample = self._estimate, self._columns, self._whole
+            for text in joint_formulas(*sample, starts, longest, self._rng):
+                errors = self.error_of(text) | errors
         return errors
 
-    def _by_clusters(self, whole: SurfaceSample, known: dict[str, float]) -> dict[str, float]:
-        errors = dict(known)
+    def _by_clusters(self, known: dict[str, float]) -> dict[str, float]:
+        errors, whole = dict(known), self._whole
         for index, centres, gaps in islice(whole.clusters(self._rng), _MOST_PARTS - 1):
             longest = min(3 * self._longest // (2 * len(centres)), self._longest)
             parts = [self.laws(whole.only(index == k), longest) for k in range(len(centres))]
@@ -201,7 +205,9 @@ class _Distiller:
         return refitted(text, partial(self._values, x), g, self._whole.say)
 
     def joined(self, parts: Sequence[Sequence[Candidate]]) -> dict[str, float]:
-        return joined(parts, self._error, self._longest)
+        found = joined(parts, self._error, self._longest)
+        self._series |= {text: each.modes for text, each in found.items() if each.modes}
+        return {text: each.error for text, each in found.items()}
 
 
 def _worth_its_length(laws: Sequence[Candidate], longest: int) -> str:

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from surrel._util.arrays import Bools, Field, Floats, Ints, golden_sequence
+from surrel.laws.piecewise_starts import Fold
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate, onto_zero
-from surrel.sampling.gradients import gradients_at, likeness, unit_rows
+from surrel.sampling.gradients import gradients_at, unit_rows
 from surrel.sampling.importance import resample
 
 _POINTS, LEAST_POINTS = 500, 15
@@ -25,8 +26,9 @@ _STRAIGHT = 0.15
 _VALUES, _LEAST_GRADIENTS = 12_000, 24
 # Two clusters may be the sides of one mode if the cosine between their normals is below this.
 _TWO_SIDES = 0.3
-# Points lie on one mode if their likeness is above this.
-_SAME_MODE = 0.75
+# An input acts with either sign if the lesser side has this share of its squared slopes, and this
+# share of all. Others join it if their signs follow its own by the last share.
+_LESSER_SIDE, _LEAST_FOLD, _TOGETHER = 0.08, 0.003, 0.6
 # Slopes differ much by this factor. Planes so far apart differ as normals at 60 degrees do.
 _UNEVEN, _APART = 1.8, 3.0
 
@@ -78,14 +80,22 @@ class SurfaceSample(NamedTuple):
         middle = np.median(self.slopes)
         return self._replace(g=self.g * middle / self.slopes, slopes=np.full(len(self.g), middle))
 
-    def modes(self) -> Iterator["SurfaceSample"]:
-        """The points of each, the largest first. Unlike a cluster, none takes in other modes."""
-        left = self
-        while len(left.g) >= LEAST_POINTS:
-            alike = likeness(left.normals, left.normals) > _SAME_MODE
-            own = alike[np.argmax(alike @ left.say**2)]
-            yield left.only(own)
-            left = left.only(~own)
+    def folded(self, allowed: Bools) -> Iterator[tuple["SurfaceSample", list[Fold]]]:
+        """Itself, and then mirrored in ever more groups of inputs that act with either sign."""
+        sample, folds = self, list[Fold]()
+        while True:
+            yield sample, folds
+            normals = sample.normals
+            squares = [np.mean(np.maximum(sign * normals, 0.0) ** 2, axis=0) for sign in (1, -1)]
+            lesser = np.min(squares, axis=0)
+            lesser *= allowed & (lesser > _LESSER_SIDE * np.sum(squares, axis=0))
+            if lesser.max() < _LEAST_FOLD:
+                return
+            sides = np.where(normals[:, lesser.argmax()] > 0.0, 1.0, -1.0)
+            inputs = (lesser > 0.0) & (np.abs(sides @ normals) > _TOGETHER * np.abs(normals).sum(0))
+            mirror, allowed = np.where(inputs, sides[:, None], 1.0), allowed & ~inputs
+            sample = sample._replace(feet=sample.feet * mirror, normals=normals * mirror)
+            folds = [*folds, Fold(inputs, sides)]
 
     def only(self, chosen: Bools) -> "SurfaceSample":
         return SurfaceSample(*(each[chosen] for each in self))
