@@ -206,7 +206,7 @@ def test_wide_runs_show_a_neighbouring_mode_that_typical_runs_seldom_do():
     assert u[1:, 0] == pytest.approx(3.0, abs=0.1)
     # Nine typical runs would take a minor variable past 1.5 in half of these fourteen directions.
     assert np.r_[u[:, 1:].max(axis=0), -u[:, 1:].min(axis=0)].min() > 1.5
-    # By chance alone, all seven would be this even about once in 50 times.
+    # Each minor variable goes to either side about as often.
     assert np.abs(np.sum(np.sign(u[:, 1:]) * (np.abs(u[:, 1:]) > 1.3), axis=0)).max() <= 2
 
 
@@ -675,6 +675,21 @@ def test_a_failure_on_a_thin_ridge_is_followed_to_the_ridges_likeliest_point():
     assert (
         TouchedModes().unconfirmed(estimate, runs_at(estimate, np.vstack([u, point])), rng) is None
     )
+
+
+@pytest.mark.parametrize(("miss", "is_confirmed"), [(0.02, True), (0.3, False)])
+def test_a_ridge_is_confirmed_by_two_runs_that_were_predicted_well(miss, is_confirmed):
+    def ridge(x):
+        return np.minimum(
+            6.0 - x[:, 0], 1.0 - 0.3 * x[:, 2] / np.hypot(1.0, 30.0 * (x[:, 1] - 2.0))
+        )
+
+    estimate, modes = estimate_of(ridge), TouchedModes()
+    u = np.array([[0.0, 0.0, 0.0], [1.0, 2.0, 6.0], [0.9, 2.0, 3.3], [-0.9, 2.0, 3.3]])
+    for point in u[2:]:
+        modes.record(point, miss)
+    point = modes.unconfirmed(estimate, runs_at(estimate, u), np.random.default_rng(0))
+    assert (point is None) == is_confirmed
 
 
 def test_typical_runs_keep_off_the_boundary_of_collapse():

@@ -28,6 +28,7 @@ _BESIDE = 1.8
 # A ridge is followed by random steps of this length, while g is within so many of the members'
 # deviations of failure.
 _RIDGE_STEPS, _RIDGE_TRIALS, _RIDGE_STEP, _DOUBT = 30, 64, 0.4, 2.0
+_ON_RIDGE = 1.5
 # Another mode governs a run that the idle variables weaken by so many standard deviations: the
 # first number if the members agree. A search moves them by a factor that leaps no resonance.
 _LEAST_WEAKENED, _WEAKENED, _STRIDE, _FAR_OUT = 0.1, 0.3, 1.15, 2.0
@@ -72,7 +73,9 @@ class TouchedModes:
         reached = estimate.onto_surface(points)[1]
         open_ &= reached & runs.failed().allowed(points)
         if not open_.any():
-            return _along_ridge(estimate, runs, u[starts[~reached & (runs.g[starts] <= 0.0)]], rng)
+            failures = u[starts[~reached & (runs.g[starts] <= 0.0)]]
+            foreseen = u[(np.abs(misses) < GOOD) & (np.abs(distances) < _NEAR)]
+            return _along_ridge(estimate, runs, failures, foreseen, rng)
         chosen = np.flatnonzero(open_)[betas[open_].argmin()]
         beside = rng.standard_normal(u.shape[1])
         beside -= directions[chosen] * (directions[chosen] @ beside)
@@ -81,11 +84,16 @@ class TouchedModes:
 
 
 def _along_ridge(
-    estimate: SurrogateEstimate, runs: Runs, failures: Floats, rng: np.random.Generator
+    estimate: SurrogateEstimate,
+    runs: Runs,
+    failures: Floats,
+    foreseen: Floats,
+    rng: np.random.Generator,
 ) -> Floats | None:
     """The likeliest untried point that may fail, and that joins one of these failed runs.
 
     On a thin ridge, such as a resonance, the search for a design point falls off to one side.
+    A ridge is confirmed by the `foreseen` runs beside that point, as any mode is.
     """
     for point in failures:
         for _ in range(_RIDGE_STEPS):
@@ -96,7 +104,9 @@ def _along_ridge(
             values = estimate.fields(tried)
             tried = np.vstack([point, tried[values[0] <= _DOUBT * estimate.deviation(values)]])
             point = tried[np.linalg.norm(tried, axis=1).argmin()]
-        if cdist(point[None], runs.u).min() > _RIDGE_STEP and runs.failed().allowed(point[None])[0]:
+        is_new = cdist(point[None], runs.u).min() > _RIDGE_STEP
+        is_open = np.sum(cdist(point[None], foreseen) < _ON_RIDGE) < _CONFIRMING_RUNS
+        if is_new and is_open and runs.failed().allowed(point[None])[0]:
             return point
     return None
 
