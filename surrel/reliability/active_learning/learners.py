@@ -21,8 +21,6 @@ from surrel.surrogates.scaling import Standardiser
 from surrel.surrogates.stack import Stack
 from surrel.variables.inputs import Inputs
 
-_STACKED = "default:learner"  # only it is joined by envelopes and a network
-
 
 class Learners:
     def __init__(self, task: Task, rng: np.random.Generator) -> None:
@@ -43,7 +41,7 @@ class Learners:
         self._is_one_number = len(self._responses) == 1 and not task.has_arrays
         self._taken = np.flatnonzero([name not in task.outside_model for name in task.inputs.names])
         self.network: Network | ResponseNetwork | None = None
-        self._is_stack = options.kind.learner == _STACKED
+        self._is_stack = options.kind.stacks
         self.allow_network = self._is_stack and task.loop.sample_network
         # Those that any response is learnt from
         self.columns = np.unique(np.concatenate([*map(self._columns, self._responses)]))

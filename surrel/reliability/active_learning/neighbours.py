@@ -44,7 +44,7 @@ def neighbour_point(
 
     On average over the modes, that must be over `least_gain` of Pf.
     """
-    modes, reach = _plausible_normals(estimate, runs, rng), scouts_reach(estimate)
+    modes, reach = _plausible_normals(estimate, runs, _MODES, rng), scouts_reach(estimate)
     if not runs.has_value.all():
         modes = np.vstack([_behind_collapses(estimate, runs, rng), modes])
     exposure = _exposure(estimate, runs, modes, rng)
@@ -86,18 +86,20 @@ def _behind_collapses(estimate: SurrogateEstimate, runs: Runs, rng: np.random.Ge
 
     A far collapse proves a mode, but does not show which of its many extreme values caused it.
     """
-    modes = np.vstack([_plausible_normals(estimate, runs, rng) for _ in range(_MORE_DRAWS)])
+    modes = _plausible_normals(estimate, runs, _MORE_DRAWS * _MODES, rng)
     nearest = (modes @ runs.u[np.flatnonzero(~runs.has_value)].T).min(axis=1)
     return np.asarray(modes[nearest > _least_betas(estimate, runs, modes)][:_MODES])
 
 
-def _plausible_normals(estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator) -> Floats:
+def _plausible_normals(
+    estimate: SurrogateEstimate, runs: Runs, count: int, rng: np.random.Generator
+) -> Floats:
     """Unit vectors in u. They are drawn by variable, since a correlation mixes those."""
     inputs = estimate.inputs
     by_u = inputs.transform.jacobian(np.zeros(inputs.dimension))
     known, scale = unit_rows(estimate.normals @ np.linalg.pinv(by_u)), InputScale.of(inputs, 0.0)
     either_way = np.prod(np.sign(inputs.box(1.0)), axis=0) < 0.0
-    shared = _altered(known, scale.positive, either_way, rng)
+    shared = _altered(known[rng.integers(len(known), size=count)], scale.positive, either_way, rng)
     is_extreme = np.array([any(word in m.label for word in _EXTREMES) for m in inputs.marginals])
     is_load = rng.random(shared.shape) < _load_chances(known, is_extreme, either_way)
     signs = np.where(is_load, 1.0, -1.0)
@@ -106,17 +108,17 @@ def _plausible_normals(estimate: SurrogateEstimate, runs: Runs, rng: np.random.G
     sizes = np.minimum(sizes, _LARGEST_COV) * runs.in_model
     sizes *= np.where(np.abs(known).max(axis=0) < _UNUSED, _UNUSED_EMPHASIS, 1.0)
     own = unit_rows(signs * sizes * rng.lognormal(0.0, _OWN_SCATTER, shared.shape))
-    shares = rng.uniform(*_OWN_SHARE, (_MODES, 1))
+    shares = rng.uniform(*_OWN_SHARE, (count, 1))
     return unit_rows((np.sqrt(1.0 - shares**2) * shared + shares * own) @ by_u)
 
 
 def _altered(known: Floats, positive: Bools, either_way: Bools, rng: np.random.Generator) -> Floats:
     """Known normals with scattered slopes. Some are lost, and some change their signs."""
-    drawn, rows = known[rng.integers(len(known), size=_MODES)], np.arange(_MODES)
-    drawn *= rng.lognormal(0.0, rng.uniform(0.0, _MOST_SCATTER, (_MODES, 1)), drawn.shape)
+    rows, scatter = np.arange(len(known)), rng.uniform(0.0, _MOST_SCATTER, (len(known), 1))
+    drawn = known * rng.lognormal(0.0, scatter, known.shape)
     drawn *= rng.random(drawn.shape) > _LACKS_SLOPE
     strength = np.argmin(drawn * positive, axis=1)
-    lacks = (rng.random(_MODES) < _LACKS_STRENGTH) & (drawn[rows, strength] < 0.0)
+    lacks = (rng.random(len(drawn)) < _LACKS_STRENGTH) & (drawn[rows, strength] < 0.0)
     drawn[rows[lacks], strength[lacks]] = 0.0
     return unit_rows(np.where(either_way & (rng.random(drawn.shape) < 0.5), -drawn, drawn))
 

@@ -15,6 +15,7 @@ class Method(NamedTuple):
     advice: str = ""  # for a surrogate of limited form, whose learning can stall
     options: tuple[str, ...] = ()  # those that only some surrogates take
     spread_share: float = 1.0  # of its members' spread, which counts in the interval
+    stacks: bool = False  # envelopes and a network join its learner
 
     @property
     def learns(self) -> bool:
@@ -40,11 +41,12 @@ _MGGP_ADVICE = _stalled(
 )
 _GENES = ("max_genes",)
 _PUBLISHED = (*_GENES, "initial", "initial_sampler", "epsilon")
+_MGGP = _surrogate("default:learner", options=_GENES)._replace(stacks=True)
 REGRESSOR = _surrogate("estimator:learner")
 SEARCHING = Method("design_point_methods", 1_000_000, 200)
 METHODS = {
-    "mggp": _surrogate("default:learner", advice=_MGGP_ADVICE, options=_GENES),
-    "mggp-kriging": _surrogate("default:learner", options=_GENES),
+    "mggp": _MGGP._replace(advice=_MGGP_ADVICE),
+    "mggp-kriging": _MGGP,
     "mggp-2019": Method("active_learning.mggp_2019", 200, 100, options=_PUBLISHED),
     "kriging": _surrogate("kriging.learner:learner", "lowest_u"),
     "kriging-eff": _surrogate("kriging.learner:learner", "highest_eff"),

@@ -24,7 +24,7 @@ from surrel.surrogates.protocol import Fitted
 from surrel.variables.inputs import Inputs
 
 _SAMPLE_SIZE = 8192
-_MOST_AXES = 20
+_MOST_AXES, _GRADIENTS_KEPT = 20, 15
 _STRIDES, _BISECTIONS = np.array([0.0, 0.15, 0.4, 0.9, 2.0]), 3
 _ALONG_NORMAL = np.r_[0.0, np.geomspace(1e-3, 2.0, 15)]
 _DEPTH_POINTS, _SURFACE_POINTS, _STRIP_POINTS, _SHARE_POINTS = 200, 256, 64, 200
@@ -162,9 +162,11 @@ class SurrogateEstimate:
 
     def _with_gradients(self, u: Floats) -> tuple[Floats, Floats]:
         """Many rules ask for those at the runs."""
-        if (key := u.tobytes()) not in self._gradients:
-            self._gradients[key] = gradients_at(self.g, u)
-        return self._gradients[key]
+        known, key = self._gradients, u.tobytes()
+        found = known.get(key) or gradients_at(self.g, u)
+        others = [each for each in known.items() if each[0] != key]
+        self._gradients = dict([*others[-_GRADIENTS_KEPT:], (key, found)])
+        return found
 
     def _with_normals(self, u: Floats) -> tuple[Local, Floats]:
         g, gradients = self._with_gradients(u)
