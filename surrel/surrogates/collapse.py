@@ -6,13 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from surrel._util.arrays import Field, Floats
+from surrel._util.arrays import Bools, Field, Floats
 from surrel.surrogates.collapse_classifier import DRAWS, MEMBERS, Features, size_of
 from surrel.surrogates.network.ensemble import consensus
 from surrel.surrogates.protocol import Fitted, Symbolic, Unrivalled
 
 # The network's chains lie further apart than they err, where the classifier's draws lie closer.
-_NETWORK_SHARE, _NETWORK_SPREAD = 0.9, 0.6
+_CLASSIFIER_SHARE, _NETWORK_SPREAD = 0.1, 0.6
+# The classifier cannot follow a boundary with corners, and its draws then never close in. So it
+# keeps this much of its share for each run that it misplaces, beyond as many as the network does.
+_KEPT_PER_MISPLACED = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,16 +24,24 @@ class NetworkMargin:
 
     chains: Field  # a row for each
     units: Floats  # these put each on the scale of g
+    share: float  # the classifier has the rest
 
     @classmethod
-    def of(cls, chains: Field, x: Floats, g: Floats) -> "NetworkMargin":
-        return cls(chains, np.array([[size_of(g) / size_of(margin)] for margin in chains(x)]))
+    def of(
+        cls, chains: Field, x: Floats, g: Floats, stood: Bools, classified: Floats
+    ) -> "NetworkMargin":
+        """At the runs x, the classifier's margins are `classified`."""
+        margins = chains(x)
+        units = np.array([[size_of(g) / size_of(margin)] for margin in margins])
+        own = consensus(units * margins, members=False)[0]
+        more = np.sum((classified > 0.0) != stood) - np.sum((own > 0.0) != stood)
+        return cls(chains, units, 1.0 - _CLASSIFIER_SHARE * _KEPT_PER_MISPLACED ** max(more, 0))
 
     def blended(self, x: Floats, rows: Floats) -> Floats:
         """With the classifier's consensus and draws. The variances add by their shares."""
         drawn = consensus(self.units * self.chains(x), members=len(rows) > 1)
         turns = 1 + np.arange(len(rows) - 1) % len(self.units)
-        share = _NETWORK_SHARE
+        share = self.share
         mean = rows[0] + share * (drawn[0] - rows[0])
         own, other = _NETWORK_SPREAD * (drawn[turns] - drawn[0]), rows[1:] - rows[0]
         return np.vstack([mean, mean + share**0.5 * own + (1.0 - share) ** 0.5 * other])

@@ -7,7 +7,7 @@ from operator import add
 
 import numpy as np
 
-from surrel._util.arrays import Floats
+from surrel._util.arrays import Bools, Floats
 from surrel.surrogates.law import Law
 from surrel.surrogates.protocol import Fitted, Learner, Observations, Symbolic
 
@@ -58,6 +58,11 @@ class Stacked:
         own = [part.member_weights / weight for weight, part in self._used]
         between = [_BETWEEN * weight for weight, _ in self._used if self.hides_modes]
         return np.concatenate([*own, between, np.full(len(self.dissenters), _DISSENT)])
+
+    def members_of(self, kind: type) -> Bools:
+        """Which members belong to a part of that kind."""
+        own = [np.full(len(part.member_weights), isinstance(part, kind)) for _, part in self._used]
+        return np.concatenate([*own, np.zeros(len(self.member_weights) - sum(map(len, own)), bool)])
 
     @cached_property
     def symbolic(self) -> Symbolic | None:

@@ -12,7 +12,7 @@ from surrel._util.arrays import Bools, Floats
 from surrel.reliability.core.loop_settings import LoopSettings
 from surrel.reliability.core.task import Z_95, StepResult
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
-from surrel.reliability.surrogate_pf.training_runs import smooth_part
+from surrel.reliability.surrogate_pf.training_runs import networks_members, smooth_part
 from surrel.sampling.probability import Probability
 
 # The final estimate's least coefficient of variation, as a share of the tolerance.
@@ -59,6 +59,9 @@ _HALF_NOISE, _BOUNDARY_RISE, _LARGEST_CORRECTION = 30, 1.5, 0.15
 _NOISE_PER_RESIDUAL, _HALF_ROUGH = 5.0, 110
 # A posterior mean is smoother than the model, so at least this share of its errors is noise.
 _NOISE_OF_MEAN = 0.45
+# One of the network's chains counts as at most so many interquartile ranges above their upper
+# quartile. New chains keep inventing failure regions, and the last disagreement runs test those.
+_FENCE = 1.0
 # The rise for convexity is uncertain by this multiple of the cube of the errors' effect.
 _CONVEXITY = 0.35
 # Learning has stalled if the later half of the errors keeps this share of the earlier half's size.
@@ -157,11 +160,13 @@ class ErrorModel:
             return 1.0
         boundary = _log_ratios(estimate)[_smooth_members(estimate) :]
         rise = _BOUNDARY_RISE * max(float(boundary.mean()), 0.0) if len(boundary) else 0.0
+        return math.exp(min(rise + self._smooth_rise(estimate, residual), _LARGEST_CORRECTION))
+
+    def _smooth_rise(self, estimate: SurrogateEstimate, residual: float) -> float:
         variance = self._noise_variance(estimate, residual)
         if variance and self.is_of_posterior_mean:
             variance = max(variance, _NOISE_OF_MEAN * self._recent_level(estimate.sensitivity) ** 2)
-        rise += _rise(estimate, variance)
-        return math.exp(min(rise, _LARGEST_CORRECTION))
+        return min(_rise(estimate, variance), _LARGEST_CORRECTION)
 
     def _noise_variance(self, estimate: SurrogateEstimate, residual: float) -> float:
         if self._is_exact or (count := len(self._errors)) < _FEW:
@@ -185,7 +190,8 @@ class ErrorModel:
         self, estimate: SurrogateEstimate, runs_on_surface: float, residual: float = 0.0
     ) -> Errors:
         level = self.error_level(estimate.sensitivity)
-        found = errors_of(estimate, level, runs_on_surface, self._settings, min(residual, level))
+        noise, rise = min(residual, level), self._smooth_rise(estimate, residual)
+        found = errors_of(estimate, level, runs_on_surface, self._settings, noise, rise)
         # Only the residuals prove noise. The rest may be the fit's own roughness, which adds none.
         doubted = _rise(estimate, self._noise_variance(estimate, residual) - residual**2)
         return found._replace(convexity=max(found.convexity, doubted))
@@ -212,13 +218,14 @@ def errors_of(
     runs_on_surface: float,
     settings: LoopSettings,
     residual: float = 0.0,
+    rise: float = 0.0,
 ) -> Errors:
-    """`error` is the root-mean-square error on the limit state."""
+    """`error` is the root-mean-square error on the limit state. Log Pf is raised by `rise`."""
     share = estimate.smooth_share
     scatter = estimate.sensitivity * (error if share == 1.0 else min(error, _UNMEASURED))
     convexity = scatter * min(_CONVEXITY * scatter**2, 2.0)
     averaged = share / math.sqrt(max(runs_on_surface, 1.0))
-    members, collapse = _members_bounds(estimate, settings)
+    members, collapse = _members_bounds(estimate, settings, rise)
     return Errors(
         settings.bias_factor * averaged * scatter,
         members,
@@ -272,18 +279,36 @@ def sampling_cov(half_width: float, tolerance: float) -> float:
     return max(SAMPLING_SHARE * tolerance, 0.1 * min(half_width, 0.3))
 
 
-def _members_bounds(estimate: SurrogateEstimate, settings: LoopSettings) -> tuple[float, float]:
+def _members_bounds(
+    estimate: SurrogateEstimate, settings: LoopSettings, rise: float
+) -> tuple[float, float]:
     """From the spread of log Pf over the responses' members, and over the classifier's.
 
     A failure region that one member alone sees is nearly always a flaw of that member. No miss
     can be measured on the boundary of collapse, so its members have to give the whole bound.
     """
-    weighted = np.sqrt(estimate.fitted.member_weights) * _log_ratios(estimate)
+    weighted = np.sqrt(estimate.fitted.member_weights) * _beyond_rise(estimate, rise)
     smooth, boundary = np.split(weighted, [_smooth_members(estimate)])
     *others, highest = np.sort(smooth)
     rest = math.hypot(*others)
     spread = math.hypot(rest, min(highest, settings.most_dissent * rest) if rest else highest)
     return settings.spread_factor * spread, settings.collapse_factor * math.hypot(*boundary)
+
+
+def _beyond_rise(estimate: SurrogateEstimate, rise: float) -> Floats:
+    """The members' log ratios, less the part of them that the `rise` has added to Pf.
+
+    Each of the network's chains is rougher than their consensus, and so has a higher Pf. The
+    model is rougher too, so that common excess is no doubt, as far as Pf is raised for it.
+    """
+    ratios = _log_ratios(estimate)
+    excess = np.zeros(len(ratios))
+    for chains in networks_members(estimate.fitted) if rise else ():
+        low, middle, high = np.quantile(ratios[chains], [0.25, 0.5, 0.75])
+        ratios[chains] = np.minimum(ratios[chains], high + _FENCE * (high - low))
+        excess[chains] = max(middle, 0.0)
+    total = estimate.fitted.member_weights @ excess
+    return ratios - excess * (rise / total if total > rise else 1.0)
 
 
 def _log_ratios(estimate: SurrogateEstimate) -> Floats:

@@ -15,6 +15,7 @@ from surrel.reliability.core.evidence import Learning
 from surrel.reliability.core.task import Task
 from surrel.reliability.surrogate_pf.failed_runs import FailedRuns
 from surrel.surrogates.collapse import WithCollapse
+from surrel.surrogates.network.ensemble import FittedNumber
 from surrel.surrogates.protocol import ByElement, Fitted, Observations, WithModes
 from surrel.surrogates.responses import Balanced, Combined, balance
 from surrel.surrogates.restricted import unrestricted
@@ -253,6 +254,16 @@ def modes_in_one_number(fitted: Fitted) -> int:
         if isinstance(part, WithModes) and weight >= _WELL_WEIGHTED
     ]
     return max(counts, default=0)
+
+
+def networks_members(fitted: Fitted) -> list[Ints]:
+    """For each response that is one number, the members that are the network's chains."""
+    groups, first = [], 0
+    for stack, _ in map(unrestricted, parts_of(fitted)):
+        if isinstance(stack, Stacked) and (own := stack.members_of(FittedNumber)).any():
+            groups.append(first + np.flatnonzero(own))
+        first += len(stack.member_weights)
+    return groups
 
 
 def parts_of(fitted: Fitted) -> Sequence[Fitted]:
