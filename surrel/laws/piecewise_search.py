@@ -8,7 +8,7 @@ from surrel.laws.piecewise import Piecewise
 from surrel.laws.signs import Signs
 
 # The misfit that a character is worth, and that a further mode or absolute value is
-_CHARACTER, _SUM = 5e-4, 0.015
+_CHARACTER, _SUM = 3e-4, 0.01
 _STARTS_PRUNED, _TUNING_STEPS = 6, 6
 # In each round so many of the best laws remain, and each tries so many exchanges.
 _ROUNDS = ((5, 3), (3, 6), (1, 14))

@@ -63,10 +63,9 @@ def joint_formulas(
 def _starts(
     whole: SurfaceSample, rows: Distances, used: Bools, rng: np.random.Generator
 ) -> Iterator[Piecewise]:
+    kept = np.flatnonzero(used)
     for sample, folds in islice(whole.folded(used[: whole.u.shape[1]]), 1 + _MOST_FOLDS):
-        own = [
-            f._replace(inputs=np.pad(f.inputs, (0, len(used)))[: len(used)][used]) for f in folds
-        ]
+        own = [f._replace(inputs=np.isin(kept, np.flatnonzero(f.inputs))) for f in folds]
         for clusters in islice(sample.clusters(rng), _MOST_MODES):
             yield from starts(rows, clusters.labels, own)
 
@@ -80,11 +79,11 @@ def _about_limit_state(
     for _ in range(_BATCHES):
         u, weights = estimate.search.mixture.draw(_BATCH, rng)
         g, chances = estimate.g(u), np.zeros(_BATCH)
-        weights = np.minimum(weights / min(estimate.pf, 1.0 - estimate.pf), _HEAVIEST)
+        weights = np.minimum(weights / min(estimate.pf, 1.0 - estimate.pf), _BATCHES * _HEAVIEST)
         rarer = (g <= 0.0) == (estimate.pf <= 0.5)
         for side, far in zip((rarer, ~rarer), _FAR_SHARES, strict=True):
             order = np.flatnonzero(side)[np.argsort(np.abs(g[side]))]
-            between = np.cumsum(weights[order])
+            between = np.cumsum(np.minimum(weights[order], _HEAVIEST))
             chances[order] = far / np.sqrt(1.0 + between) + 1.0 / (1.0 + (between / _NEAR) ** 2)
         chances = chances * weights + 1e-300
         for _ in range(5):
