@@ -163,6 +163,7 @@ BARS = {"P": surrel.gumbel(100, 15), "H": surrel.normal(0, 12)}
 BARS |= {name: surrel.lognormal(215, 17) for name in ("left", "right")}
 
 
+@pytest.mark.slow
 def test_two_limit_points_that_make_the_whole_of_pf_are_placed_within_the_budget():
     """Given the loads, the two shallow trusses snap through independently."""
 
