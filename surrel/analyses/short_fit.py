@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from surrel._util.arrays import Floats
 from surrel.analyses.cross_validation import error_weights
@@ -21,7 +22,8 @@ def shorter_formulas(formula: str, names: Sequence[str], x: Floats, y: Floats) -
         some = slice(None, None, -(-len(y) // _MOST_ROWS))
         kept = most_relevant(x[some], y[some])
         rows, used = Rows(x[some, kept], y[some], weight[some]), [names[j] for j in kept]
-        laws = search(rows, used, longest, len(rows.y) * _FLOOR**2, np.median(rows.x, axis=0))
+        with threadpool_limits(1, "blas"):  # on a busy machine, its threads wait for each other
+            laws = search(rows, used, longest, len(rows.y) * _FLOOR**2, np.median(rows.x, axis=0))
         texts += [law.text(used) for law in laws]
     columns = dict(zip(names, x.T, strict=True))
     misses = {text: weight * (Formula(text, names)(columns) - y) for text in texts}

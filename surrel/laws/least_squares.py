@@ -149,6 +149,19 @@ def solve(columns: Floats, target: Floats) -> Floats:
     return np.linalg.lstsq(columns / norms, target, rcond=1e-11)[0] / norms
 
 
+def gains(basis: Floats, errors: Floats, columns: Floats, least: float) -> Floats:
+    """How far the misfit would fall with each row of `columns` as a new parameter's derivatives.
+
+    The rows of `basis` are orthonormal, and span those of the present parameters. A column gains
+    nothing if they leave under the `least` share of it, which rounding alone can do.
+    """
+    errors = (errors - basis.T @ (basis @ errors)).astype(columns.dtype)
+    sizes = np.einsum("kn,kn->k", columns, columns)
+    unexplained = sizes - np.sum((columns @ basis.T.astype(columns.dtype)) ** 2, axis=1)
+    found = np.where(unexplained > least * sizes, (columns @ errors) ** 2 / unexplained, 0.0)
+    return np.nan_to_num(found, posinf=0.0)
+
+
 def _covariance(columns: Floats) -> Floats:
     norms = np.sqrt(np.einsum("nk,nk->k", columns, columns)) + 1e-150
     unit = np.nan_to_num(columns / norms)

@@ -101,8 +101,8 @@ class Piecewise:
         return Piecewise(*own, free, sums, np.r_[self.signs, 0.0], np.r_[self.parents, 0])
 
     def _sum(self, k: int, nominal: Floats | None = None) -> PowerSum:
-        own = self.sums == k
-        return PowerSum(self.coefficients[own], self.powers[own], self.free[own], nominal=nominal)
+        own = PowerSum(self.coefficients, self.powers, self.free).only(self.sums == k)
+        return replace(own, nominal=nominal)
 
     def text(self, names: Sequence[str], nominal: Floats | None = None) -> str:
         def magnitude(k: int) -> str:

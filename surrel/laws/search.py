@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from surrel._util.arrays import Floats, Ints
-from surrel.laws.least_squares import MOST_POWER, Rows, solve
+from surrel.laws.least_squares import MOST_POWER, Rows, gains, solve
 from surrel.laws.power_sum import PowerSum
 
 T = TypeVar("T")
@@ -174,11 +174,7 @@ def _grown(rows: Rows, law: PowerSum, letters: Floats, freely: bool) -> PowerSum
     columns = np.hstack([columns, terms[:, k] * rows.centred_logs[:, j]])
     characters = np.r_[characters, letters[j] + _POWER]
     basis = np.linalg.qr(np.nan_to_num(rows.jacobian(law)))[0]
-    errors = rows.target - basis @ (basis.T @ rows.target)
-    sizes = np.einsum("nk,nk->k", columns, columns)
-    unexplained = sizes - np.sum((basis.T @ columns) ** 2, axis=0)
-    gains = np.where(unexplained > 1e-9 * sizes, (errors @ columns) ** 2 / unexplained, 0.0)
-    best = int(np.nan_to_num(gains / np.sqrt(characters), posinf=0.0).argmax())
+    best = int(np.argmax(gains(basis.T, rows.target, columns.T, 1e-9) / np.sqrt(characters)))
     if best < len(new):
         free = (new[best] % 1.0 != 0.0) & freely
         return rows.tuned(np.vstack([law.powers, new[best]]), np.vstack([law.free, free]))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surrel._util.arrays import Bools, Floats, Ints
-from surrel.laws.least_squares import MOST_POWER, Rows
+from surrel.laws.least_squares import MOST_POWER, Rows, gains
 from surrel.laws.piecewise import Piecewise
 from surrel.laws.power_sum import PowerSum, log_sizes
 
@@ -177,8 +177,9 @@ class Signs:
             _TERM + (new != 0.0) @ self._letters + _POWER * np.sum(new % 1.0 != 0.0, axis=1),
             _POWER + self._letters[j] * (law.powers[k, j] == 0.0),
         ]
-        gains = _gains(local, np.vstack([by_term, by_power.astype(np.float32)]))
-        best = int(np.argmax(gains / characters * rng.lognormal(0.0, _SCATTER, len(gains))))
+        basis = np.linalg.solve(np.linalg.cholesky(local.curvature), local.jacobian)
+        falls = gains(basis, local.errors, np.vstack([by_term, by_power.astype(np.float32)]), 1e-4)
+        best = int(np.argmax(falls / characters * rng.lognormal(0.0, _SCATTER, len(falls))))
         if best < len(new):
             within = np.r_[sums, law.sums][best // len(factors)]
             return self.tuned(law.with_term(new[best], new[best] % 1.0 != 0.0, within))
@@ -196,8 +197,8 @@ class Signs:
         slopes = np.multiply.outer(_SLOPES, base.std() / (z.std(axis=0) + 1e-300))
         margins = base + slopes[:, :, None] * z.T
         order = np.argsort(margins)
-        gains = np.cumsum((self._roots**2 * (2.0 * self._fails - 1.0))[rows][order], axis=2)
-        k, j, last = np.unravel_index(gains.argmax(), gains.shape)
+        falls = np.cumsum((self._roots**2 * (2.0 * self._fails - 1.0))[rows][order], axis=2)
+        k, j, last = np.unravel_index(falls.argmax(), falls.shape)
         line = np.array([slopes[k, j], -margins[k, j, order[k, j, last]]])
         return self.tuned(law.with_mode(line, np.vstack([each[j], 0.0 * each[j]])), 6)
 
@@ -254,13 +255,3 @@ def _fixed(law: Piecewise, parameter: int, value: float) -> Piecewise:
     factor = tuple(np.argwhere(free)[parameter - terms])
     powers[factor], free[factor] = value, False
     return replace(law, powers=powers, free=free)
-
-
-def _gains(local: _Linearised, columns: Floats) -> Floats:
-    """How far the misfit would fall with each as a further parameter's derivatives."""
-    basis = np.linalg.solve(np.linalg.cholesky(local.curvature), local.jacobian)
-    errors = (local.errors - basis.T @ (basis @ local.errors)).astype(np.float32)
-    sizes = np.einsum("kn,kn->k", columns, columns)
-    unexplained = sizes - np.sum((columns @ basis.T.astype(np.float32)) ** 2, axis=1)
-    gains = np.where(unexplained > 1e-4 * sizes, (columns @ errors) ** 2 / unexplained, 0.0)
-    return np.nan_to_num(gains, posinf=0.0)

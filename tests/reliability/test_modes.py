@@ -662,12 +662,11 @@ def test_a_weak_member_is_tried_under_the_load_of_the_known_mode():
     assert (member(searched_from([-0.5, 3.8, 0.0], member)) <= 0).tolist() == [True]
 
 
-def test_a_failure_on_a_thin_ridge_is_followed_to_the_ridges_likeliest_point():
-    def ridge(x):
-        return np.minimum(
-            6.0 - x[:, 0], 1.0 - 0.3 * x[:, 2] / np.hypot(1.0, 30.0 * (x[:, 1] - 2.0))
-        )
+def ridge(x):
+    return np.minimum(6.0 - x[:, 0], 1.0 - 0.3 * x[:, 2] / np.hypot(1.0, 30.0 * (x[:, 1] - 2.0)))
 
+
+def test_a_failure_on_a_thin_ridge_is_followed_to_the_ridges_likeliest_point():
     estimate, rng = estimate_of(ridge), np.random.default_rng(0)
     u = np.array([[0.0, 0.0, 0.0], [1.0, 2.0, 6.0]])
     point = TouchedModes().unconfirmed(estimate, runs_at(estimate, u), rng)
@@ -679,11 +678,6 @@ def test_a_failure_on_a_thin_ridge_is_followed_to_the_ridges_likeliest_point():
 
 @pytest.mark.parametrize(("miss", "is_confirmed"), [(0.02, True), (0.3, False)])
 def test_a_ridge_is_confirmed_by_two_runs_that_were_predicted_well(miss, is_confirmed):
-    def ridge(x):
-        return np.minimum(
-            6.0 - x[:, 0], 1.0 - 0.3 * x[:, 2] / np.hypot(1.0, 30.0 * (x[:, 1] - 2.0))
-        )
-
     estimate, modes = estimate_of(ridge), TouchedModes()
     u = np.array([[0.0, 0.0, 0.0], [1.0, 2.0, 6.0], [0.9, 2.0, 3.3], [-0.9, 2.0, 3.3]])
     for point in u[2:]:

@@ -62,9 +62,10 @@ class CollapseFitter:
             x, ~runs.has_value, g, responses, slopes * taken
         )
         self._is_no_chance |= len(runs.collapses) >= _LEAST_COLLAPSES and by_chance < _MOST_CHANCE
-        chains = self._chains(runs, common) if common.collapses else None
-        classified, stood = features(x, responses) @ weights[:, 0], runs.has_value
-        network = NetworkMargin.of(chains, x, g, stood, classified) if chains else None
+        network = None
+        if common.collapses and (chains := self._chains(runs, common)):
+            classified = features(x, responses) @ weights[:, 0]
+            network = NetworkMargin.of(chains, x, g, runs.has_value, classified)
         # Later runs lie on the limit state, where yielding can make g far steeper than before it.
         reach = _REACH * np.median(lengths[: design_size(self._task)])
         return WithCollapse(smooth, evaluate, features, weights, reach, distil, network)

@@ -28,7 +28,7 @@ _BESIDE = 1.8
 # A ridge is followed by random steps of this length, while g is within so many of the members'
 # deviations of failure.
 _RIDGE_STEPS, _RIDGE_TRIALS, _RIDGE_STEP, _DOUBT = 30, 64, 0.4, 2.0
-_ON_RIDGE = 1.5
+_ON_RIDGE = 1.5  # a run this near to its likeliest point can confirm it
 # Another mode governs a run that the idle variables weaken by so many standard deviations: the
 # first number if the members agree. A search moves them by a factor that leaps no resonance.
 _LEAST_WEAKENED, _WEAKENED, _STRIDE, _FAR_OUT = 0.1, 0.3, 1.15, 2.0

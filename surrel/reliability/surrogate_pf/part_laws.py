@@ -42,12 +42,7 @@ class PartLaws:
     def __init__(
         self, estimate: SurrogateEstimate, columns: Columns, rng: np.random.Generator
     ) -> None:
-        self._estimate, self._columns, self._names, self._rng = (
-            estimate,
-            columns,
-            columns.names,
-            rng,
-        )
+        self._estimate, self._columns, self._rng = estimate, columns, rng
 
     def of(self, part: SurfaceSample, unit: float, longest: int) -> list[Candidate]:
         """Their values are about `unit` times g.
@@ -56,7 +51,8 @@ class PartLaws:
         search does without.
         """
         ranked = np.argsort(-np.mean(part.normals**2, axis=0), kind="stable")
-        hands = [j for j in range(len(ranked), len(self._names)) if len(self._names[j]) < longest]
+        names = self._columns.names
+        hands = [j for j in range(len(ranked), len(names)) if len(names[j]) < longest]
         choices = [ranked, np.r_[hands, ranked]] if hands else [ranked]
         return [law for each in choices for law in self._in_columns(each, part, unit, longest)]
 
@@ -67,13 +63,13 @@ class PartLaws:
         x = columns.at(self._estimate.inputs.to_physical(part.u))
         count = max(longest // _CHARACTERS_PER_INPUT, MOST_INPUTS)
         kept = np.sort(ranked[np.isfinite(x[:, ranked]).all(axis=0)][:count])
-        names, judged = [self._names[j] for j in kept], columns.judged[:, kept]
+        names, judged = [columns.names[j] for j in kept], columns.judged[:, kept]
         kinds = columns.may_be_negative[kept], columns.signed[kept]
         sensitivity = self._estimate.sensitivity
         part = (part.evened() if part.is_uneven else part).with_only(kept[kept < part.u.shape[1]])
         rows = Rows(x[:, kept], unit * part.g, part.weights / unit, *kinds)
         floor = float(part.say @ part.say) * (_FLOOR / sensitivity) ** 2
-        slope, places = unit * float(np.median(part.slopes)), np.eye(len(self._names))[kept]
+        slope, places = unit * float(np.median(part.slopes)), np.eye(len(columns.names))[kept]
 
         def candidate(law: Piecewise, nominal: Floats | None, at_rows: Floats) -> Candidate:
             miss, fails = sensitivity * part.misplacement(at_rows), failing(law.predict(judged))
