@@ -46,6 +46,7 @@ VARIANTS: dict[str, tuple[dict[str, Any], str]] = {
     "Disagreement runs": (without_runs("DISAGREEMENT"), "sway_column four_branch pile"),
     "Last disagreement runs": ({"last_disagreements": 0}, "truss_stress braced_bay four_branch"),
     "The second settled step": ({"settled_steps": 1}, "pile frame ten_bar"),
+    "Early checks": ({"settled_factor": 1.0}, "pile jacket silo jacket:box"),
     "The limit on one member's dissent": ({"most_dissent": np.inf}, "machine_floor:box"),
     "Adaptation of the chains": ({"adapt_chains": False}, "frame four_branch"),
     "The runs' weights": ({"weight_scale": 1e6}, "sway_column frame"),
@@ -64,8 +65,10 @@ VARIANTS: dict[str, tuple[dict[str, Any], str]] = {
         {"explore_every": NEVER, "most_quiet_explorations": 0, "most_idle_runs": 0},
         "bracket:box",
     ),
+    "Unseen-mode runs": ({"most_unseen_runs": 0}, "chimney chimney:box"),
     "Unloaded runs": ({"most_unloaded_runs": 0}, "fan_platform"),
     "The reversal run": ({"reverse_loads": False}, "roof_truss"),
+    "Lone actions": ({"most_lone_actions": 0}, "portal portal:box"),
 }
 Job = tuple[str, str, int]  # the variant, the problem and the seed
 

@@ -26,6 +26,7 @@ _TOLERANCE_SHARE = 0.92
 _LATER = LoopSettings(
     most_gaps=0,
     most_idle_runs=0,
+    most_unseen_runs=0,
     most_wide_runs=0,
     wide_runs_for_idle=0,
     most_neighbour_runs=0,

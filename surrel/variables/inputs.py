@@ -235,6 +235,11 @@ class Inputs:
         z = np.outer([-reach, reach], np.ones(self.dimension))
         return Transform(self.marginals).values(np.maximum(z, self.z_floor))
 
+    @property
+    def either_way(self) -> Bools:
+        """The variables that often take either sign, such as a wind or an imperfection."""
+        return np.asarray(np.prod(np.sign(self.box(1.0)), axis=0) < 0.0)
+
     def search_box(self) -> Floats:
         """Each variable's range of z, (2, d), in which x still changes and keeps its meant sign."""
         grid = np.linspace(-_REACH, _REACH, 65)

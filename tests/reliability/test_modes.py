@@ -5,11 +5,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from known_surfaces import INPUTS, estimate_of, runs_at, two_modes
 from scipy.stats import norm
 
 import surrel
 from surrel.reliability.active_learning.checks import collapse_point
-from surrel.reliability.active_learning.exploration import Exploration, exploration_point
 from surrel.reliability.active_learning.learning_functions import (
     boundary_point,
     point_of_disagreement,
@@ -22,15 +22,13 @@ from surrel.reliability.active_learning.minor_modes import (
     point_on_named_mode,
     unloaded_point,
 )
-from surrel.reliability.active_learning.modes import TouchedModes, towards_failure
+from surrel.reliability.active_learning.modes import TouchedModes
 from surrel.reliability.active_learning.planner import Leads, Planner, Purpose
 from surrel.reliability.core.loop_settings import LoopSettings
 from surrel.reliability.core.options import checked_options
 from surrel.reliability.core.problem import definition_of
-from surrel.reliability.core.task import StepResult
-from surrel.reliability.surrogate_pf.error_model import ErrorModel, boundary_bound, stretched
+from surrel.reliability.surrogate_pf.error_model import boundary_bound
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
-from surrel.reliability.surrogate_pf.failed_runs import FailedRuns
 from surrel.reliability.surrogate_pf.jumps import Jumps
 from surrel.reliability.surrogate_pf.known_failures import known_failures
 from surrel.reliability.surrogate_pf.training_runs import modes_in_one_number
@@ -41,25 +39,6 @@ from surrel.surrogates.protocol import Observations
 from surrel.surrogates.responses import Balanced, Combined
 from surrel.surrogates.stack import Stack, Stacked
 from surrel.variables.inputs import Inputs
-
-INPUTS = Inputs(dict.fromkeys("abc", surrel.normal(0, 1)), {}, {})
-
-
-def estimate_of(g):
-    return SurrogateEstimate(Jackknife(lambda x, rows: np.tile(g(x), (rows, 1))), INPUTS, 0)
-
-
-def two_modes(beta, steepness=1.0):
-    return estimate_of(lambda x: np.minimum(3.0 - x[:, 0], steepness * (beta - x[:, 1])))
-
-
-def runs_at(estimate, u, collapsed=0):
-    """So many of the last ones `collapsed`."""
-    u = np.array(u, float)
-    g, has_value = estimate.g(u), np.arange(len(u)) < len(u) - collapsed
-    known = {"u": u, "g": g, "has_value": has_value, "pending": u[:0], "untried": lambda v: v}
-    known["in_model"] = np.ones(u.shape[1], bool)
-    return SimpleNamespace(**known, failed=lambda: FailedRuns(u, g), settings=LoopSettings())
 
 
 @pytest.mark.parametrize("g", [lambda d: d, lambda d: -np.expm1(-2 * d), lambda d: np.expm1(d)])
@@ -73,19 +52,6 @@ def test_a_steep_mode_gets_its_share_of_the_chains():
     runs, rng = SimpleNamespace(settings=LoopSettings()), np.random.default_rng(0)
     points = surface_sample(two_modes(3.0, 20.0), runs, False, rng)
     assert np.mean(points[:, 1] > points[:, 0]) == pytest.approx(0.5, abs=4 * 0.5 / 160**0.5)
-
-
-def test_exact_runs_in_one_mode_do_not_vouch_for_another():
-    estimate, errors, points = two_modes(3.3), ErrorModel(LoopSettings()), []
-
-    def level_with(point):
-        points.append(np.array(point))
-        errors.record(estimate, 0.0, on_surface=True, by_disagreement=False)
-        errors.check_modes(estimate, points)
-        return errors.error_level(estimate.sensitivity)
-
-    assert [level_with([3.0, 0.0, c]) for c in (-1.0, 0.0, 1.0)] == [np.inf] * 3
-    assert level_with([0.0, 3.3, 0.0]) == 0.0
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -148,45 +114,6 @@ def test_sampling_stays_precise_in_three_hundred_variables():
     rough = SurrogateEstimate(plane, inputs, 0).rough
     assert rough.standard_error < 0.04 * rough.value
     assert rough.value == pytest.approx(norm.sf(3.5), abs=4 * rough.standard_error)
-
-
-def level_after(history):
-    estimate, errors = two_modes(3.3), ErrorModel(LoopSettings())
-    for error in history:
-        errors.record(estimate, error, on_surface=True, by_disagreement=False)
-    return errors.error_level(estimate.sensitivity)
-
-
-def test_the_error_level_of_normal_errors_is_their_standard_deviation():
-    # The weights leave 300 errors' worth, so the mean size has a standard error of 4.4%.
-    errors = np.random.default_rng(0).normal(0.0, 0.05, 800)
-    assert level_after(errors) == pytest.approx(0.05, rel=0.13)
-
-
-def test_ten_errors_vouch_for_less_in_ten_variables_than_in_three():
-    inputs = Inputs(dict.fromkeys("abcdefghij", surrel.normal(0, 1)), {}, {})
-    plane = Jackknife(lambda x, rows: np.tile(3.0 - x[:, 0], (rows, 1)))
-    estimate, errors, ratios = SurrogateEstimate(plane, inputs, 0), ErrorModel(LoopSettings()), []
-    for count in (10, 20):
-        for _ in range(10):
-            errors.record(estimate, 0.02, on_surface=True, by_disagreement=False)
-        ratios.append(errors.error_level(estimate.sensitivity) / level_after([0.02] * count))
-    assert ratios == pytest.approx([2, 1])
-
-
-def test_a_lucky_streak_late_in_an_analysis_does_not_hide_rare_large_errors():
-    history = np.tile([0.2, *[0.03] * 11], 8)
-    assert level_after(history) > np.mean(history)
-
-
-def test_the_large_errors_of_the_first_fits_are_forgotten():
-    assert level_after([1.0] * 6 + [0.02] * 30) < 0.035
-
-
-def test_an_abrupt_fall_of_the_errors_counts_after_six_runs():
-    history = [1.0] * 30 + [0.01] * 6
-    assert level_after(history[:-1]) > 0.3
-    assert level_after(history) < 0.025
 
 
 def test_points_reach_the_limit_state_beside_a_pole():
@@ -400,88 +327,6 @@ def test_an_exact_formula_that_came_late_is_tested_where_the_other_learners_diss
     assert len(made) > LoopSettings().last_disagreements
 
 
-def test_scouts_go_far_out_along_the_variables_that_the_known_mode_does_not_use():
-    inputs = Inputs(dict.fromkeys("abcdefgh", surrel.normal(0, 1)), {}, {})
-    known = Jackknife(lambda x, rows: np.tile(3.0 - x[:, :5].sum(axis=1) / 5**0.5, (rows, 1)))
-    estimate, rng = SurrogateEstimate(known, inputs, 0), np.random.default_rng(0)
-    assert estimate.idle.tolist() == [False] * 5 + [True] * 3
-    u = np.zeros((1, 8))
-    for _ in range(8):
-        u = np.vstack([u, exploration_point(estimate, runs_at(estimate, u), rng).point])
-    # Eight scouts could not reach so far on both sides of all eight variables.
-    assert np.r_[u[:, 5:].max(axis=0), -u[:, 5:].min(axis=0)].min() > 2.5
-
-
-def test_a_scout_goes_where_uplift_reverses_the_load():
-    variables = {
-        "R": surrel.lognormal(45, cov=0.1),
-        "dead": surrel.normal(12, 1.2),
-        "snow": surrel.gumbel(10, 4),
-        "uplift": surrel.gumbel(11, 4),
-    }
-    inputs, rng = Inputs(variables, {}, {}), np.random.default_rng(0)
-
-    def down(x):
-        return x[:, 1] + x[:, 2] - x[:, 3]
-
-    known = Jackknife(lambda x, rows: np.tile(1 - np.maximum(down(x), 0) / x[:, 0], (rows, 1)))
-    estimate = SurrogateEstimate(known, inputs, 0)
-    exploration, runs = Exploration(4, LoopSettings()), runs_at(estimate, np.zeros((1, 4)))
-    point = exploration.reversal(estimate, runs, rng)
-    assert exploration.reversal(estimate, runs_at(estimate, point[None]), rng) is None
-    # A scout that early slopes sent towards a high strength has reversed nothing.
-    astray = runs_at(estimate, np.array([[4.0, 0.0, -1.0, 1.0]]))
-    assert exploration.reversal(estimate, astray, rng) == pytest.approx(point, abs=0.3)
-    assert abs(point[0]) < 0.2 * point[3]
-    # No likelier point has so much uplift.
-    sample = inputs.to_physical(rng.standard_normal((20_000, 4)))
-    assert down(inputs.to_physical(point[None]))[0] < np.percentile(down(sample), 0.02) < 0
-
-
-def searched_from(start, g):
-    """The runs of the search for an unseen mode, while the surrogate knows only the plane."""
-    estimate, u = estimate_of(lambda x: 3.0 - x[:, 0]), np.array([np.zeros(3), start])
-    while len(u) < 12:
-        runs = runs_at(estimate, u)
-        runs.g = np.minimum(runs.g, g(u))
-        if (point := towards_failure(estimate, runs, np.random.default_rng(0))) is None:
-            break
-        u = np.vstack([u, point])
-    return u[2:]
-
-
-def resonance(u):
-    return 6.0 - 3.0 * np.exp(-0.1 * u[:, 2]) / np.hypot(u[:, 1] - 3.6, 0.4)
-
-
-@pytest.mark.parametrize("start", [[-1, 2.9, 0], [-1, 4.4, -1], [-2, 3.0, 3.5]])
-def test_a_run_on_the_flank_of_a_resonance_is_followed_to_its_failure(start):
-    """From the near flank, the far one, and a point with too much damping to fail."""
-    assert 0 < resonance(np.array([start]))[0] < 3 - start[0]
-    u = searched_from(start, resonance)
-    assert (resonance(u) <= 0).tolist() == [False] * (len(u) - 1) + [True]
-
-
-def test_no_search_starts_from_a_run_that_the_known_mode_explains():
-    assert not len(searched_from([-1, 1.0, 4.0], resonance))
-
-
-def test_the_search_for_a_mode_that_never_fails_ends():
-    assert len(searched_from([-1, 2.9, 0], lambda u: np.maximum(resonance(u), 1.0))) <= 4
-
-
-def test_idle_variables_ask_for_more_scouts():
-    def scouts(idle):
-        exploration, count = Exploration(6, LoopSettings()), 0
-        exploration.idle_variables = idle
-        while exploration.wants_more:
-            exploration.record(np.zeros(6), 1.0, 1.0, 0.0, gap=False)
-            count += 1
-        return count
-
-    assert [scouts(idle) for idle in (0, 1, 2, 5)] == [8, 8, 12, 16]
-
-
 def forty_variables(g):
     inputs = Inputs({f"x{j}": surrel.normal(0, 1) for j in range(40)}, {}, {})
     return SurrogateEstimate(Jackknife(lambda x, rows: np.tile(g(x), (rows, 1))), inputs, 0)
@@ -501,15 +346,6 @@ def test_typical_runs_in_many_variables_are_as_far_out_as_the_limit_state():
         u = np.vstack([u, typical_point(estimate, runs_at(estimate, u), rng).point])
     # Across the normal, a fair sample's squared radius is chi-square with 39 degrees of freedom.
     assert np.sum(u[1:, 1:] ** 2, axis=1).mean() == pytest.approx(39, abs=(2 * 39 / 15) ** 0.5)
-
-
-def test_an_exact_formula_that_lacks_a_variable_does_not_end_the_search_of_gaps():
-    estimate, rng = estimate_of(lambda x: 3.0 - x[:, 0]), np.random.default_rng(0)
-    exploration, runs = Exploration(3, LoopSettings()), runs_at(estimate, np.zeros((1, 3)))
-    exploration.record(np.ones(3), 2.0, 2.0, 0.0, gap=True)
-    assert exploration.gap(estimate, runs, rng) is None
-    exploration.idle_variables = 2
-    assert exploration.gap(estimate, runs, rng) is not None
 
 
 @pytest.mark.parametrize(("checks", "is_many"), [(1, False), (6, True)])
@@ -582,49 +418,6 @@ def test_the_sample_finds_a_thin_named_mode_that_the_levels_of_g_pass_by():
     assert found.value == pytest.approx(truth, abs=4 * found.standard_error)
 
 
-def test_many_errors_raise_pf_as_noise_about_the_limit_state_does():
-    estimate, errors = estimate_of(lambda x: 3.0 - x[:, 0]), ErrorModel(LoopSettings())
-    for error in 0.12 * np.random.default_rng(0).standard_normal(1000):
-        errors.record(estimate, error, on_surface=True, by_disagreement=False)
-    rise = np.log(norm.sf(3 / np.hypot(1, 0.12)) / norm.sf(3))
-    # The errors' level and the sensitivity are each known to about 5%, and are squared.
-    assert np.log(errors.correction(estimate, 0.0)) == pytest.approx(rise, rel=0.3)
-
-
-def test_early_errors_raise_pf_only_if_the_fit_has_smoothed_some_noise_away():
-    estimate, errors = estimate_of(lambda x: 3.0 - x[:, 0]), ErrorModel(LoopSettings())
-    for error in [0.1, -0.1] * 15:
-        errors.record(estimate, error, on_surface=True, by_disagreement=False)
-    assert errors.correction(estimate, 0.0) < 1.005
-    assert errors.correction(estimate, 0.05) > 1.03
-
-
-def test_the_errors_of_a_posterior_mean_raise_pf_from_the_start():
-    estimate, errors = estimate_of(lambda x: 3.0 - x[:, 0]), ErrorModel(LoopSettings())
-    errors.is_of_posterior_mean = True
-    for error in [0.06, -0.06] * 15:
-        errors.record(estimate, error, on_surface=True, by_disagreement=False)
-    rise = np.log(norm.sf(3 / np.hypot(1, 0.06)) / norm.sf(3))
-    assert 0.5 * rise < np.log(errors.correction(estimate, 0.0)) < rise
-
-
-@pytest.mark.parametrize(("half", "wanted"), [(0.009, 0.01), (0.046, 0.05), (0.05, 0.05)])
-def test_a_converged_interval_takes_the_room_left_within_the_tolerance(half, wanted):
-    step = stretched(StepResult(0.25, 0.25 * (1 - half), 0.25 * (1 + half)), 0.0500001)
-    assert step.within(0.0500001)
-    assert (step.low, step.high) == pytest.approx(0.25 * (1 + np.r_[-wanted, wanted]), rel=1e-4)
-
-
-def test_the_interval_doubts_the_rise_that_the_residuals_do_not_prove():
-    estimate, errors = estimate_of(lambda x: 3.0 - x[:, 0]), ErrorModel(LoopSettings())
-    for error in [0.09, -0.09] * 70:
-        errors.record(estimate, error, on_surface=True, by_disagreement=False)
-    # A fit that is rougher than the model has such errors and no residual, and needs no rise.
-    rise = np.log(errors.correction(estimate, 0.0))
-    assert errors.errors(estimate, 140, 0.0).half_width > rise > 0.04
-    assert errors.errors(estimate, 140, 0.1).convexity < 0.5 * rise
-
-
 @pytest.mark.parametrize(("sway_at_collapse", "may_stop"), [(1.0, False), (4.8, True)])
 def test_a_named_mode_that_collapse_always_forestalls_lets_the_loop_stop(
     sway_at_collapse, may_stop
@@ -653,13 +446,6 @@ def test_a_named_mode_is_tried_once_without_its_main_load(miss):
         return
     assert point == pytest.approx([0.0, 0.0, norm.ppf(0.01 * estimate.pf)], abs=0.01)
     assert next_after(np.vstack([u, point])) is None
-
-
-def test_a_weak_member_is_tried_under_the_load_of_the_known_mode():
-    def member(u):
-        return 3.9 - 0.9 * u[:, 0] - 1.7 * np.tanh(u[:, 1] / 2)
-
-    assert (member(searched_from([-0.5, 3.8, 0.0], member)) <= 0).tolist() == [True]
 
 
 def ridge(x):

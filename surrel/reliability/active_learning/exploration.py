@@ -1,8 +1,10 @@
 """Runs away from the known limit state, which look for failure modes that nobody has seen."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -12,7 +14,7 @@ from surrel._util.arrays import Bools, Floats
 from surrel.reliability.core.loop_settings import LoopSettings
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.training_runs import Runs
-from surrel.sampling.gradients import gradients_at, normals_at
+from surrel.sampling.gradients import gradients_at, normals_at, unit_rows
 
 _DIRECTIONS, _WORST_DIRECTIONS, _CANDIDATES = 512, 128, 192
 # Scouts go out to where a missed failure mode would add this share of Pf.
@@ -28,6 +30,10 @@ _REACHED = 0.85
 _MOST_REVERSALS, _LOAD_COV = 3, 0.3
 # So many go to a load alone, which has at least this coefficient of variation.
 _MOST_LEADING, _LEAST_LOAD_COV, _ALONG_AXIS = 2, 0.14, np.linspace(0.0, 1.0, 21)
+# An action that can take either sign is tried alone if it has this share in a known normal. A run
+# has tried it if their directions have this cosine.
+_LEAST_ACTION, _ALONE = 0.1, 0.85
+_MOST_ALIKE = 4  # more variables of one distribution are the terms of a field, and act together
 # A variable is a strength if the unit normal points down its axis by more than this.
 _LEAST_SLOPE = 0.01
 # While no failure is in sight, scouts look as far as they would for this Pf.
@@ -53,7 +59,8 @@ class Exploration:
         self._settings = settings
         self._wanted, self._quiet = min(dimension + 2, settings.most_quiet_explorations), 0
         self._quiet_gaps, self.all_exact = 0, True
-        self._reversals = self._leading = self.idle_variables = 0
+        self._made: Counter[object] = Counter()  # the aimed scouts, by their rules
+        self.idle_variables = 0
         self.follow_up: Floats | None = None
         self.boldness = 1.0
 
@@ -72,16 +79,28 @@ class Exploration:
         self, estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
     ) -> Floats | None:
         """The place of the next scout, if there is a failure mode that no run has reversed."""
-        due = self._settings.reverse_loads and self._reversals < _MOST_REVERSALS
-        point = reversal_point(estimate, runs, rng) if due and 0.0 < estimate.pf <= 0.5 else None
-        self._reversals += point is not None
-        return point
+        most = _MOST_REVERSALS * self._settings.reverse_loads
+        return self._within(most, reversal_point, estimate, runs, rng)
 
-    def leading_load(self, estimate: SurrogateEstimate, runs: Runs) -> Floats | None:
-        """An idle variable hints at a mode that has no share in the known responses."""
-        due = self.idle_variables and self._leading < _MOST_LEADING and 0.0 < estimate.pf <= 0.5
-        point = leading_load_point(estimate, runs) if due else None
-        self._leading += point is not None
+    def aimed(
+        self, estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator, is_exact: bool
+    ) -> Floats | None:
+        """The place of the next scout, if a usual kind of failure mode is still untested.
+
+        Beside a formula that `is_exact`, an idle variable hints at a mode of another response.
+        """
+        lone = partial(self._within, self._settings.most_lone_actions, lone_action_point)
+        leads = _MOST_LEADING * (is_exact and self.idle_variables > 0)
+        rules = [partial(self.reversal, rng=rng), partial(self._within, leads, leading_load_point)]
+        rules.insert(0 if self._made[reversal_point] else 1, lone)
+        return next((u for rule in rules if (u := rule(estimate, runs)) is not None), None)
+
+    def _within(
+        self, most: int, rule: Callable[..., Floats | None], estimate: SurrogateEstimate, *args: Any
+    ) -> Floats | None:
+        due = self._made[rule] < most and 0.0 < estimate.pf <= 0.5
+        point = rule(estimate, *args) if due else None
+        self._made[rule] += point is not None
         return point
 
     def is_satisfied(self, little_can_hide: bool) -> bool:
@@ -244,6 +263,27 @@ def leading_load_point(estimate: SurrogateEstimate, runs: Runs) -> Floats | None
     shares = (points @ runs.u.T).max(axis=1) / np.sum(points**2, axis=1)
     is_load = points.sum(axis=1) > 0.0
     return np.asarray(points[np.lexsort((shares, ~is_load))[0]])
+
+
+def lone_action_point(estimate: SurrogateEstimate, runs: Runs) -> Floats | None:
+    """Far out along one action that can take either sign, with no other load to relieve it.
+
+    A wind that only adds to the snow's moment can break a frame in another place by itself. The
+    runs that have many variables far out do not show that, since the snow holds the frame down.
+    """
+    inputs = estimate.inputs
+    axes = inputs.transform.jacobian(np.zeros(inputs.dimension))  # with correlated ones in tow
+    slopes = unit_rows(estimate.normals @ np.linalg.pinv(axes))
+    labels = [marginal.label for marginal in inputs.marginals]
+    is_action = inputs.either_way & [labels.count(label) <= _MOST_ALIKE for label in labels]
+    shares = np.abs(slopes).max(axis=0) * is_action * runs.in_model
+    leading = axes[np.argsort(-shares, kind="stable")[: np.sum(shares > _LEAST_ACTION)]]
+    rays = np.stack([leading, -leading], axis=1).reshape(-1, inputs.dimension)
+    reach, along = scouts_reach(estimate), rays @ runs.u.T
+    tried = along > np.maximum(_REACHED * reach, _ALONE * np.linalg.norm(runs.u, axis=1))
+    if not len(u := inputs.kept_positive(reach * rays[~tried.any(axis=1)])):
+        return None
+    return next(iter(u[runs.failed().allowed(u) & (estimate.g(u) > 0.0)]), None)
 
 
 def weakest_point(estimate: SurrogateEstimate, runs: Runs, otherwise: ExplorationPoint) -> Floats:

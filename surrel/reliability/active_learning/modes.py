@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from surrel._util.arrays import Floats
-from surrel.reliability.active_learning.exploration import FARTHEST, SURPRISE
+from surrel.reliability.active_learning.exploration import SURPRISE
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.training_runs import Runs
 from surrel.sampling.gradients import most_different
@@ -29,12 +29,6 @@ _BESIDE = 1.8
 # deviations of failure.
 _RIDGE_STEPS, _RIDGE_TRIALS, _RIDGE_STEP, _DOUBT = 30, 64, 0.4, 2.0
 _ON_RIDGE = 1.5  # a run this near to its likeliest point can confirm it
-# Another mode governs a run that the idle variables weaken by so many standard deviations: the
-# first number if the members agree. A search moves them by a factor that leaps no resonance.
-_LEAST_WEAKENED, _WEAKENED, _STRIDE, _FAR_OUT = 0.1, 0.3, 1.15, 2.0
-# It first moves the run along the way to the design point, to this share of it, unless a run lies
-# within the second distance of there.
-_LOADED, _NEW_LOADING = 0.85, 1.0
 
 
 class TouchedModes:
@@ -60,7 +54,7 @@ class TouchedModes:
             return None
         distances, normals = estimate.linearised(u)
         starts = np.flatnonzero(touched)[most_different(normals[touched])]
-        points = _design_points(estimate, u[starts])
+        points = design_points(estimate, u[starts])
         betas, directions = np.linalg.norm(points, axis=1), estimate.linearised(points)[1]
         good = GOOD + _GOOD_PER_BETA * np.maximum(betas - estimate.beta, 0.0)
         on_mode = directions @ normals.T > _ALIGNED
@@ -111,39 +105,7 @@ def _along_ridge(
     return None
 
 
-def towards_failure(
-    estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
-) -> Floats | None:
-    """The next point of a pattern search from a safe run that an unknown mode governed.
-
-    Such a run is weaker than the known modes make it, through variables that they do not use. A
-    surrogate explains it away. So the search adds the known modes' loads, which that mode may
-    share. Then it moves those variables out and in together, and each far one to its median.
-    """
-    u, idle = runs.u, estimate.idle & runs.in_model
-    if not idle.any():
-        return None
-    known = estimate.local(u * ~idle)
-    doubt = 2.0 * estimate.deviation(estimate.fields(u * ~idle)) / known.slope
-    least = np.minimum(_LEAST_WEAKENED + doubt, _WEAKENED) * known.slope
-    weakened = (known.g - runs.g > least) & (known.g > 0.0)
-    if not weakened.any() or (runs.g[weakened] <= 0.0).any():
-        return None
-    weakest = u[weakened][runs.g[weakened].argmin()]
-    together = _STRIDE ** np.outer([1.0, -1.0], idle)
-    singly = 1.0 - np.eye(len(idle))[idle & (np.abs(weakest) > _FAR_OUT)]
-    (design,) = _design_points(estimate, (weakest * ~idle)[None])
-    loaded = weakest + (_LOADED - weakest @ design / (design @ design + 1e-300)) * design
-    points = estimate.inputs.kept_positive(
-        np.vstack([loaded, weakest * together, weakest * singly])
-    )
-    gaps = np.r_[_NEW_LOADING, np.full(len(points) - 1, 0.05)]
-    within = np.abs(points * idle).max(axis=1) < FARTHEST
-    wanted = (cdist(points, u).min(axis=1) > gaps) & runs.failed().allowed(points)
-    return next(iter(points[wanted & within]), None)
-
-
-def _design_points(estimate: SurrogateEstimate, u: Floats) -> Floats:
+def design_points(estimate: SurrogateEstimate, u: Floats) -> Floats:
     """By short steps of Hasofer and Lind's iteration, which stay with the mode of their start."""
     best, least = u.copy(), np.full(len(u), np.inf)
     for _ in range(_ITERATIONS):

@@ -13,6 +13,7 @@ from surrel.reliability.active_learning.exploration import scouts_reach
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.training_runs import Runs
 from surrel.sampling.gradients import unit_rows
+from surrel.sampling.random_search import least_of
 from surrel.surrogates.kriging.scales import InputScale
 
 _MODES, _MORE_DRAWS = 768, 16
@@ -34,7 +35,7 @@ _EXTREMES = "gumbel(", "gev(", "frechet(", "maximum_of"
 _NEGLIGIBLE, _LARGEST_SHARE, _USUAL_DEPTH = 0.04, 0.5, 0.25
 # A run tests more modes the further out it lies. Each variable adds this to its squared radius.
 _SQUARE_PER_VARIABLE = 3.0
-_ROUNDS, _TRIALS, _KEPT, _STEP, _COST_OF_DISTANCE = 10, 128, 12, 0.6, 1e-4
+_TRIALS, _COST_OF_DISTANCE = 128, 1e-4
 
 
 def neighbour_point(
@@ -49,19 +50,22 @@ def neighbour_point(
         modes = np.vstack([_behind_collapses(estimate, runs, rng), modes])
     exposure = _exposure(estimate, runs, modes, rng)
     radius, failed = np.sqrt(reach**2 + _SQUARE_PER_VARIABLE * runs.in_model.sum()), runs.failed()
-    u = modes[:_TRIALS] * (estimate.beta + 0.5)
+    starts = modes[:_TRIALS] * (estimate.beta + 0.5)
     modes, exposure = modes[exposure > _NEGLIGIBLE], exposure[exposure > _NEGLIGIBLE]
-    for _ in range(_ROUNDS):
-        u *= np.minimum(radius / np.linalg.norm(u, axis=1, keepdims=True), 1.0)
-        u = estimate.inputs.kept_positive(np.clip(u, -reach, reach))
+
+    def bounded(u: Floats) -> Floats:
+        return estimate.inputs.kept_positive(np.clip(u, -reach, reach))
+
+    def gains(u: Floats) -> Floats:
         left = np.maximum(ndtr(-u @ modes.T) / estimate.pf, _NEGLIGIBLE)
-        gains = np.maximum(exposure - left, 0.0).sum(axis=1) / _MODES
-        gains *= (estimate.g(u) > 0.0) & failed.allowed(u)
-        order = np.argsort(_COST_OF_DISTANCE * np.sum(u**2, axis=1) - gains)[:_KEPT]
-        best, gain = u[order], gains[order[0]]
-        u = best[np.arange(_TRIALS) % _KEPT]
-        u[_KEPT:] += (_STEP * rng.standard_normal(u.shape) * (rng.random(u.shape) < 0.5))[_KEPT:]
-    return np.asarray(best[0]) if gain > least_gain else None
+        wanted = (estimate.g(u) > 0.0) & failed.allowed(u)
+        return np.asarray(np.maximum(exposure - left, 0.0).sum(axis=1) / _MODES * wanted)
+
+    def cost(u: Floats) -> Floats:
+        return np.asarray(_COST_OF_DISTANCE * np.sum(u**2, axis=1) - gains(u))
+
+    point = least_of(cost, starts, radius, bounded, _TRIALS, rng)[0]
+    return point if gains(point[None])[0] > least_gain else None
 
 
 def _exposure(
@@ -98,7 +102,7 @@ def _plausible_normals(
     inputs = estimate.inputs
     by_u = inputs.transform.jacobian(np.zeros(inputs.dimension))
     known, scale = unit_rows(estimate.normals @ np.linalg.pinv(by_u)), InputScale.of(inputs, 0.0)
-    either_way = np.prod(np.sign(inputs.box(1.0)), axis=0) < 0.0
+    either_way = inputs.either_way
     shared = _altered(known[rng.integers(len(known), size=count)], scale.positive, either_way, rng)
     is_extreme = np.array([any(word in m.label for word in _EXTREMES) for m in inputs.marginals])
     is_load = rng.random(shared.shape) < _load_chances(known, is_extreme, either_way)

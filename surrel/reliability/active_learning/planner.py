@@ -33,8 +33,9 @@ from surrel.reliability.active_learning.minor_modes import (
     point_on_named_mode,
     unloaded_point,
 )
-from surrel.reliability.active_learning.modes import GOOD, TouchedModes, towards_failure
+from surrel.reliability.active_learning.modes import GOOD, TouchedModes
 from surrel.reliability.active_learning.neighbours import neighbour_point
+from surrel.reliability.active_learning.unseen_modes import UnseenMode
 from surrel.reliability.core.loop_settings import LoopSettings
 from surrel.reliability.core.task import Task
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
@@ -103,6 +104,7 @@ class Planner:
         self.exploration = Exploration(task.inputs.dimension, settings)
         self.purposes: list[Purpose] = []
         self._modes, self._last_error, self._early_neighbours = TouchedModes(), 1.0, 0
+        self._unseen = UnseenMode()
         self._owed = {Purpose[name]: 0.0 for name in settings.runs_by_error}
         self._passed: Counter[Purpose] = Counter()  # in a row
 
@@ -124,7 +126,7 @@ class Planner:
             (Purpose.WIDE, learning_functions.wide_point, math.inf, wide),
             (Purpose.MODE, self._modes.unconfirmed, math.inf, settings.most_mode_runs),
             (Purpose.MINOR_MODE, self._on_minor_mode, math.inf, settings.most_minor_runs),
-            (Purpose.UNSEEN_MODE, towards_failure, math.inf, settings.most_idle_runs),
+            (Purpose.UNSEEN_MODE, self._unseen.next_point, math.inf, settings.most_unseen_runs),
             (Purpose.UNLOADED, unloaded_point, math.inf, settings.most_unloaded_runs),
             (Purpose.DEEP, deep_point, inexact * settings.deep_runs, most),
             (Purpose.COLLAPSE, collapse_point, settings.collapse_runs - 1, most),
@@ -202,9 +204,7 @@ class Planner:
             return leads.check
         time_to_explore = explore_now or step % task.loop.explore_every == 0
         if not estimate.has_surface or (time_to_explore and exploration.wants_more):
-            far = self.exploration.reversal(estimate, runs, task.rng)
-            if far is None and abs(self._last_error) < EXACT:
-                far = self.exploration.leading_load(estimate, runs)
+            far = self.exploration.aimed(estimate, runs, task.rng, abs(self._last_error) < EXACT)
             if far is None and task.has_arrays:  # such a study has no wide runs
                 far = self._neighbour(estimate, runs)
             return Planned(
@@ -290,6 +290,8 @@ class Planner:
             self._passed[Purpose.COLLAPSE] = min(self._passed[Purpose.COLLAPSE], before_last)
         self.exploration.note(error)
         self._modes.record(planned.point, error)
+        if planned.purpose is Purpose.UNSEEN_MODE:
+            self._unseen.record(planned.point)
         if planned.purpose in (*_SCOUTS, Purpose.GAP):
             self.exploration.record(
                 planned.point, g, predicted, error, planned.purpose is Purpose.GAP

@@ -37,8 +37,11 @@ class LoopSettings:
     most_quiet_explorations: int = 8
     # So many more look for the mode that idle variables belong to, and so many for its failure.
     most_idle_runs: int = 8
+    most_unseen_runs: int = 24
     # The first goes to the far side from failure, where the loads may change their sign.
     reverse_loads: bool = True
+    # So many try an action that can take either sign by itself.
+    most_lone_actions: int = 4
     # Runs on the limit state with the minor variables far out look for a neighbouring mode.
     most_wide_runs: int = 12
     wide_runs_for_idle: int = 3  # even if the formula is exact, or the study has arrays
@@ -61,7 +64,9 @@ class LoopSettings:
     # Runs beside a failed run show whether it failed by chance.
     least_probes: int = 8
     most_probes: int = 20
-    # The interval must be within the tolerance on this many steps in a row.
+    # The checks begin within this multiple of the tolerance, since they narrow the interval too. It
+    # must stay so for this many steps in a row, and be within the tolerance itself on the last.
+    settled_factor: float = 1.2
     settled_steps: int = 2
     # The multiple of each source of error in a 95% half-width. docs/learning.md gives the reasons.
     bias_factor: float = 0.65
@@ -75,4 +80,10 @@ class LoopSettings:
     def with_arrays(self) -> "LoopSettings":
         """Arrays show every member, so less can hide from the runs."""
         quiet = min(self.most_quiet_explorations, 3)
-        return replace(self, most_quiet_explorations=quiet, most_idle_runs=0, most_wide_runs=0)
+        return replace(
+            self,
+            most_quiet_explorations=quiet,
+            most_idle_runs=0,
+            most_unseen_runs=0,
+            most_wide_runs=0,
+        )

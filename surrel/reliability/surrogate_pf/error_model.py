@@ -163,19 +163,24 @@ class ErrorModel:
         return math.exp(min(rise + self._smooth_rise(estimate, residual), _LARGEST_CORRECTION))
 
     def _smooth_rise(self, estimate: SurrogateEstimate, residual: float) -> float:
-        variance = self._noise_variance(estimate, residual)
-        if variance and self.is_of_posterior_mean:
-            variance = max(variance, _NOISE_OF_MEAN * self._recent_level(estimate.sensitivity) ** 2)
-        return min(_rise(estimate, variance), _LARGEST_CORRECTION)
+        return min(_rise(estimate, self._noise(estimate, residual)[0]), _LARGEST_CORRECTION)
 
-    def _noise_variance(self, estimate: SurrogateEstimate, residual: float) -> float:
+    def _noise(self, estimate: SurrogateEstimate, residual: float) -> tuple[float, float]:
+        """Its likely variance, and how much of that is doubtful.
+
+        Residuals prove noise, and so do the errors of a posterior mean. Other errors may be the
+        fit's own roughness, which adds nothing to Pf.
+        """
         if self._is_exact or (count := len(self._errors)) < _FEW:
-            return 0.0
+            return 0.0, 0.0
         level = self._recent_level(estimate.sensitivity)
-        return max(
+        smoothed = self.is_of_posterior_mean * _NOISE_OF_MEAN * level**2
+        likely = max(
             min(level, _NOISE_PER_RESIDUAL * residual) ** 2 / (1.0 + _HALF_NOISE / count),
             level**2 / (1.0 + (_HALF_ROUGH / count) ** 3),
+            smoothed,
         )
+        return likely, likely - max(residual**2, smoothed)
 
     def has_stalled(self, for_long: bool) -> bool:
         """Whether new runs have stopped making the predictions better."""
@@ -192,8 +197,7 @@ class ErrorModel:
         level = self.error_level(estimate.sensitivity)
         noise, rise = min(residual, level), self._smooth_rise(estimate, residual)
         found = errors_of(estimate, level, runs_on_surface, self._settings, noise, rise)
-        # Only the residuals prove noise. The rest may be the fit's own roughness, which adds none.
-        doubted = _rise(estimate, self._noise_variance(estimate, residual) - residual**2)
+        doubted = _rise(estimate, self._noise(estimate, residual)[1])
         return found._replace(convexity=max(found.convexity, doubted))
 
 
@@ -303,7 +307,7 @@ def _beyond_rise(estimate: SurrogateEstimate, rise: float) -> Floats:
     """
     ratios = _log_ratios(estimate)
     excess = np.zeros(len(ratios))
-    for chains in networks_members(estimate.fitted) if rise else ():
+    for chains in networks_members(estimate.fitted):
         low, middle, high = np.quantile(ratios[chains], [0.25, 0.5, 0.75])
         ratios[chains] = np.minimum(ratios[chains], high + _FENCE * (high - low))
         excess[chains] = max(middle, 0.0)
