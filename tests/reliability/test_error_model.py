@@ -7,6 +7,10 @@ from scipy.stats import norm
 
 import surrel
 from surrel import InputError, Problem
+from surrel.reliability.core.loop_settings import LoopSettings
+from surrel.reliability.core.options import checked_options
+from surrel.reliability.core.problem import definition_of
+from surrel.reliability.run import Analysis
 
 PLANE = {"a": surrel.normal(0, 1), "b": surrel.normal(0, 1)}
 FOUR_BRANCH = Problem(PLANE, "min(3 + 0.1*(a - b)^2 - abs(a + b)/sqrt(2), 6/sqrt(2) - abs(a - b))")
@@ -21,6 +25,22 @@ def test_tolerance_trades_calls_for_accuracy():
         assert result.converged
         assert np.ptp(result.interval) <= 2 * result.tolerance * result.pf
         assert result.interval[0] <= 4.45733e-3 <= result.interval[1]
+
+
+def test_early_checks_save_calls_but_the_interval_still_ends_within_the_tolerance():
+    rough = "3 - (a + b + c) / sqrt(3) + 0.02 * sin(300 * a * b)"
+    definition = definition_of(Problem(PLANE | {"c": surrel.normal(0, 1)}, rough))
+
+    def results(factor):
+        loop = LoopSettings(settled_factor=factor)
+        options = (checked_options(method="quadratic", seed=seed) for seed in range(3))
+        return [Analysis(definition, each, 1, loop=loop).run(explain=False) for each in options]
+
+    early, late = results(2.0), results(1.0)
+    assert sum(result.calls for result in early) < sum(result.calls for result in late)
+    for result in early:
+        assert result.converged
+        assert np.ptp(result.interval) <= 2 * result.tolerance * result.pf
 
 
 def test_a_jump_is_placed_before_the_run_converges():

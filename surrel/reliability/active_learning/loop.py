@@ -191,7 +191,7 @@ class Loop:
         gap = exploration.gap(estimate, runs, task.rng) if estimate.has_surface else None
         leads = Leads(far_point, gap, jumps, parts)
         review = _Review(estimate, unknown, leads, half_width)
-        settled = self._would_converge(replace(review, unknown=Unknown()))
+        settled = self._is_narrow(review, task.loop.settled_factor)
         self._settled_steps = self._settled_steps + 1 if settled else 0
         self._steps_without_failure += task.batch**0.5
         # With fewer runs than variables, a fit underrates the slopes, and may see no failure.
@@ -227,13 +227,18 @@ class Loop:
     def _would_converge(self, review: _Review) -> bool:
         return review.estimate.pf > 0.0 and self._suffices(self._as_if_sampled(review))
 
+    def _is_narrow(self, review: _Review, factor: float = 1.0) -> bool:
+        """Whether it would converge with no failed runs, and with a half-width so much smaller."""
+        half_width = review.half_width / factor
+        return self._would_converge(replace(review, unknown=Unknown(), half_width=half_width))
+
     def _should_probe(self, review: _Review) -> bool:
         """Whether only failed runs stand in the way, and another look at them may help.
 
         The edge of their region is a guess, so a few probes check it even if Pf could converge.
         """
         task, probes = self._task, self._planner.purposes.count(Purpose.PROBE)
-        if not self._settled_steps or probes >= task.loop.most_probes:
+        if not self._is_narrow(review) or probes >= task.loop.most_probes:
             return False
         unknown = review.unknown.less + review.unknown.more
         shows = unknown > LEAST_UNCERTAINTY * task.tolerance * review.estimate.pf
@@ -255,7 +260,7 @@ class Loop:
 
     def _decide(self, review: _Review) -> StepResult:
         task, estimate = self._task, review.estimate
-        settled = self._settled_steps >= task.loop.settled_steps
+        settled = self._settled_steps >= task.loop.settled_steps and self._is_narrow(review)
         done = settled and self._has_explored(review) and not self._should_probe(review)
         spent, hopeless = not task.remaining, self._is_hopeless()
         checks = max(self._settled_steps - 1, 0)
