@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from surrel._util.arrays import Bools, Floats
 from surrel.reliability.active_learning.exploration import FARTHEST, scouts_reach
 from surrel.reliability.active_learning.modes import design_points
-from surrel.reliability.surrogate_pf.estimate import Local, SurrogateEstimate
+from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.training_runs import Runs
 from surrel.sampling.random_search import least_of
 from surrel.surrogates.protocol import Learner, Observations
@@ -24,12 +24,14 @@ _LOADED, _NEW_LOADING = 0.85, 1.0
 # That search has so many runs. Kriging takes over after the second number, if a run has lost this
 # share of its margin.
 _PATTERN_RUNS, _RUNS_BEFORE_KRIGING, _MARGIN_LOST = 8, 3, 0.15
-# Its runs keep the first distance from all others, and the second from the known modes, which are
-# those of this share of the normals.
+# Kriging's runs keep the first distance from all others, and the second from the known modes,
+# which are those of this share of the normals.
 _APART, _CLEAR, _KNOWN = 1.2, 2.5, 0.9
 # A demand is zero at this multiple of the largest margin. The mode is found once Pf has so risen.
 _UNLOADED, _FOUND = 1.05, 1.3
-_TRIALS, _RELIEF = 320, 1.0
+# Variables that it does not move relieve the known modes by so many standard deviations.
+_RELIEF = 1.0
+_TRIALS = 320
 
 
 class UnseenMode:
@@ -49,7 +51,7 @@ class UnseenMode:
         weakened, known = _weakened(estimate, runs)
         if (runs.g[weakened] <= 0.0).any():
             return None
-        if (runs.g < (1.0 - _MARGIN_LOST) * known.g)[weakened].any():
+        if (runs.g < (1.0 - _MARGIN_LOST) * known)[weakened].any():
             self._pf_without = self._pf_without or estimate.pf
         point, most = None, _RUNS_BEFORE_KRIGING if self._pf_without else _PATTERN_RUNS
         if len(self._made) < most and weakened.any():
@@ -71,7 +73,8 @@ class UnseenMode:
 
         It learns the demand, so that it can divide out a resonance.
         """
-        from surrel.surrogates.kriging.transformed import TransformedKriging  # numba is slow
+        # numba is slow to import
+        from surrel.surrogates.kriging.transformed import TransformedKriging
 
         inputs, x, g = estimate.inputs, runs.x, runs.g[: len(runs.has_value)][runs.has_value]
         self._kriging = self._kriging or TransformedKriging(inputs, rng.spawn(1)[0])
@@ -85,7 +88,6 @@ class UnseenMode:
             values = -demand.mean_prediction(inputs.to_physical(u))
             return np.where(wanted & failed.allowed(u), values, np.inf)
 
-        # Variables that are not moved relieve the known modes, which would hide the other one.
         relief = -_RELIEF * estimate.normals.mean(axis=0)
 
         def bounded(u: Floats) -> Floats:
@@ -96,14 +98,14 @@ class UnseenMode:
         return point if np.isfinite(least) else None
 
 
-def _weakened(estimate: SurrogateEstimate, runs: Runs) -> tuple[Bools, Local]:
-    """The runs that an unseen mode governs, and what the known modes make of each run."""
+def _weakened(estimate: SurrogateEstimate, runs: Runs) -> tuple[Bools, Floats]:
+    """The runs that an unseen mode governs, and each run's g in the known modes."""
     if not (idle := estimate.idle & runs.in_model).any():
-        return np.zeros(len(runs.u), bool), Local(runs.g, runs.g)
+        return np.zeros(len(runs.u), bool), runs.g
     known = estimate.local(u := runs.u * ~idle)
     doubt = 2.0 * estimate.deviation(estimate.fields(u)) / known.slope
     least = np.minimum(_LEAST_WEAKENED + doubt, _WEAKENED) * known.slope
-    return (known.g - runs.g > least) & (known.g > 0.0), known
+    return (known.g - runs.g > least) & (known.g > 0.0), known.g
 
 
 def _beside(estimate: SurrogateEstimate, runs: Runs, weakest: Floats) -> Floats | None:
