@@ -156,6 +156,17 @@ def test_a_resonance_that_needs_a_low_load_and_little_damping_is_found(seed):
     assert (lock_in(u) <= 0).tolist() == [False] * (len(u) - 1) + [True]
 
 
+def test_the_search_goes_on_if_its_first_point_by_kriging_was_not_run():
+    estimate, search = estimate_of(lambda x: 3.0 - x[:, 0]), UnseenMode()
+    rng, u = np.random.default_rng(0), np.array([[0.0, 0, 0], [1, 1, 1], [-1, 2.9, 0]])
+    runs = runs_at(estimate, u)
+    known, runs.x = runs.g, u
+    runs.g = np.minimum(known, resonance(u))
+    assert search.next_point(estimate, runs, rng) is not None
+    runs.g = known  # as if a later fit explained that run
+    assert all(search.next_point(estimate, runs, rng) is not None for _ in range(2))
+
+
 def test_idle_variables_ask_for_more_scouts():
     def scouts(idle):
         exploration, count = Exploration(6, LoopSettings()), 0

@@ -56,11 +56,10 @@ class UnseenMode:
         point, most = None, _RUNS_BEFORE_KRIGING if self._pf_without else _PATTERN_RUNS
         if len(self._made) < most and weakened.any():
             point = _beside(estimate, runs, runs.u[weakened][runs.g[weakened].argmin()])
-        failures = runs.u[runs.g <= 0.0]
-        has_failed = bool(self._made) and (cdist(failures, self._made) == 0.0).any()
+        has_failed = _any_among(self._made, runs.u[runs.g <= 0.0])
         if point is not None or has_failed or estimate.pf > _FOUND * self._pf_without:
             return point
-        if self._kriging and (cdist(runs.u[~weakened], self._made[-1:]) == 0.0).any():
+        if self._kriging and _any_among(self._made[-1:], runs.u[~weakened]):
             self._moves_idle_only = not self._moves_idle_only  # a known mode hid the last run
         idle = estimate.idle & runs.in_model
         moved = idle if self._moves_idle_only and idle.any() else np.ones(len(idle), bool)
@@ -96,6 +95,10 @@ class UnseenMode:
         starts = rng.standard_normal((4 * _TRIALS, inputs.dimension))
         point, least = least_of(cost, starts, reach, bounded, _TRIALS, rng)
         return point if np.isfinite(least) else None
+
+
+def _any_among(points: list[Floats], u: Floats) -> bool:
+    return any((u == point).all(axis=1).any() for point in points)
 
 
 def _weakened(estimate: SurrogateEstimate, runs: Runs) -> tuple[Bools, Floats]:
