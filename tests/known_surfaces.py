@@ -14,8 +14,8 @@ from surrel.variables.inputs import Inputs
 INPUTS = Inputs(dict.fromkeys("abc", surrel.normal(0, 1)), {}, {})
 
 
-def estimate_of(g):
-    return SurrogateEstimate(Jackknife(lambda x, rows: np.tile(g(x), (rows, 1))), INPUTS, 0)
+def estimate_of(g, inputs=INPUTS):
+    return SurrogateEstimate(Jackknife(lambda x, rows: np.tile(g(x), (rows, 1))), inputs, 0)
 
 
 def two_modes(beta, steepness=1.0):

@@ -55,7 +55,7 @@ def test_a_scout_goes_where_uplift_reverses_the_load():
 def aimed_scouts(g, u, variables, correlation=()):
     """The physical places of the scouts that follow the runs u, apart from the reversals."""
     inputs, rng = Inputs(variables, {}, correlation), np.random.default_rng(0)
-    estimate = SurrogateEstimate(Jackknife(lambda x, rows: np.tile(g(x), (rows, 1))), inputs, 0)
+    estimate = estimate_of(g, inputs)
     exploration, made = Exploration(len(variables), LoopSettings(reverse_loads=False)), len(u)
     while (point := exploration.aimed(estimate, runs_at(estimate, u), rng, False)) is not None:
         u = np.vstack([u, point])

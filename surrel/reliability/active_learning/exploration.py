@@ -14,7 +14,7 @@ from surrel._util.arrays import Bools, Floats
 from surrel.reliability.core.loop_settings import LoopSettings
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.training_runs import Runs
-from surrel.sampling.gradients import gradients_at, normals_at, unit_rows
+from surrel.sampling.gradients import gradients_at, normals_at
 
 _DIRECTIONS, _WORST_DIRECTIONS, _CANDIDATES = 512, 128, 192
 # Scouts go out to where a missed failure mode would add this share of Pf.
@@ -273,10 +273,9 @@ def lone_action_point(estimate: SurrogateEstimate, runs: Runs) -> Floats | None:
     """
     inputs = estimate.inputs
     axes = inputs.transform.jacobian(np.zeros(inputs.dimension))  # with correlated ones in tow
-    slopes = unit_rows(estimate.normals @ np.linalg.pinv(axes))
     labels = [marginal.label for marginal in inputs.marginals]
     is_action = inputs.either_way & [labels.count(label) <= _MOST_ALIKE for label in labels]
-    shares = np.abs(slopes).max(axis=0) * is_action * runs.in_model
+    shares = np.abs(estimate.normals_by_variable).max(axis=0) * is_action * runs.in_model
     leading = axes[np.argsort(-shares, kind="stable")[: np.sum(shares > _LEAST_ACTION)]]
     rays = np.stack([leading, -leading], axis=1).reshape(-1, inputs.dimension)
     reach, along = scouts_reach(estimate), rays @ runs.u.T

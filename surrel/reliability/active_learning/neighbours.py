@@ -101,7 +101,7 @@ def _plausible_normals(
     """Unit vectors in u. They are drawn by variable, since a correlation mixes those."""
     inputs = estimate.inputs
     by_u = inputs.transform.jacobian(np.zeros(inputs.dimension))
-    known, scale = unit_rows(estimate.normals @ np.linalg.pinv(by_u)), InputScale.of(inputs, 0.0)
+    known, scale = estimate.normals_by_variable, InputScale.of(inputs, 0.0)
     either_way = inputs.either_way
     shared = _altered(known[rng.integers(len(known), size=count)], scale.positive, either_way, rng)
     is_extreme = np.array([any(word in m.label for word in _EXTREMES) for m in inputs.marginals])

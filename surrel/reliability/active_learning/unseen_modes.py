@@ -48,20 +48,20 @@ class UnseenMode:
         self, estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
     ) -> Floats | None:
         """The search ends at its first failure, and the runs that confirm a mode go on from it."""
-        weakened, known = _weakened(estimate, runs)
+        idle = estimate.idle & runs.in_model
+        weakened, known = _weakened(estimate, runs, idle)
         if (runs.g[weakened] <= 0.0).any():
             return None
         if (runs.g < (1.0 - _MARGIN_LOST) * known)[weakened].any():
             self._pf_without = self._pf_without or estimate.pf
         point, most = None, _RUNS_BEFORE_KRIGING if self._pf_without else _PATTERN_RUNS
         if len(self._made) < most and weakened.any():
-            point = _beside(estimate, runs, runs.u[weakened][runs.g[weakened].argmin()])
+            point = _beside(estimate, runs, idle, runs.u[weakened][runs.g[weakened].argmin()])
         has_failed = _any_among(self._made, runs.u[runs.g <= 0.0])
         if point is not None or has_failed or estimate.pf > _FOUND * self._pf_without:
             return point
         if self._kriging and _any_among(self._made[-1:], runs.u[~weakened]):
             self._moves_idle_only = not self._moves_idle_only  # a known mode hid the last run
-        idle = estimate.idle & runs.in_model
         moved = idle if self._moves_idle_only and idle.any() else np.ones(len(idle), bool)
         return self._weakest(estimate, runs, moved, rng)
 
@@ -101,9 +101,9 @@ def _any_among(points: list[Floats], u: Floats) -> bool:
     return any((u == point).all(axis=1).any() for point in points)
 
 
-def _weakened(estimate: SurrogateEstimate, runs: Runs) -> tuple[Bools, Floats]:
+def _weakened(estimate: SurrogateEstimate, runs: Runs, idle: Bools) -> tuple[Bools, Floats]:
     """The runs that an unseen mode governs, and each run's g in the known modes."""
-    if not (idle := estimate.idle & runs.in_model).any():
+    if not idle.any():
         return np.zeros(len(runs.u), bool), runs.g
     known = estimate.local(u := runs.u * ~idle)
     doubt = 2.0 * estimate.deviation(estimate.fields(u)) / known.slope
@@ -111,12 +111,11 @@ def _weakened(estimate: SurrogateEstimate, runs: Runs) -> tuple[Bools, Floats]:
     return (known.g - runs.g > least) & (known.g > 0.0), known.g
 
 
-def _beside(estimate: SurrogateEstimate, runs: Runs, weakest: Floats) -> Floats | None:
+def _beside(estimate: SurrogateEstimate, runs: Runs, idle: Bools, weakest: Floats) -> Floats | None:
     """The next point of a pattern search. It adds the known modes' loads, which the mode may share.
 
     Then it moves the idle variables out and in together, and each far one to its median.
     """
-    idle = estimate.idle & runs.in_model
     together = _STRIDE ** np.outer([1.0, -1.0], idle)
     singly = 1.0 - np.eye(len(idle))[idle & (np.abs(weakest) > _FAR_OUT)]
     (design,) = design_points(estimate, (weakest * ~idle)[None])

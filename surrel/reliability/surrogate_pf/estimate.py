@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from surrel._util.arrays import Bools, Field, Floats
-from surrel.sampling.gradients import gradients_at
+from surrel.sampling.gradients import gradients_at, unit_rows
 from surrel.sampling.importance import resample
 from surrel.sampling.probability import (
     Probability,
@@ -220,6 +220,12 @@ class SurrogateEstimate:
         """At a fair sample of the failures."""
         failures = self.typical_failures(_STRIP_POINTS, np.random.default_rng(self._seed))
         return self.linearised(failures)[1]
+
+    @property
+    def normals_by_variable(self) -> Floats:
+        """By each variable's own score, since a correlation mixes those in u."""
+        by_u = self.inputs.transform.jacobian(np.zeros(self.inputs.dimension))
+        return unit_rows(self.normals @ np.linalg.pinv(by_u))
 
     def deviation(self, values: Floats) -> Floats:
         """How far the members lie from the consensus, given their `fields`."""
