@@ -54,6 +54,7 @@ VARIANTS: dict[str, tuple[dict[str, Any], str]] = {
     "Elements": ({"learn_elements": False}, "pile"),
     "Envelopes": ({"fit_envelopes": False}, "truss_stress"),
     "The network": ({"sample_network": False}, "jacket:box girder:box jacket pile_group gantry"),
+    "Runs where the chains fail": ({"follow_chains": False}, "gantry:box tower:box girder:box"),
     "The members' term": ({"spread_factor": 0.0}, "braced_bay four_branch"),
     "The noise term": ({"noise_factor": 0.0}, "noisy"),
     "Jump runs": ({"jump_factor": 0.0}, "stepped"),

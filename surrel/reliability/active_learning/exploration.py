@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -51,6 +50,8 @@ _BOLDER, _BOLDEST = 1.25, 1.8
 # this, the holes are too many to search.
 _GAP, _MOST_DIMENSIONS_WITH_GAPS, _GAP_CANDIDATES = 1.2, 3, 512
 
+_Rule = Callable[[SurrogateEstimate, Runs], Floats | None]
+
 
 class Exploration:
     """Counts the scouts since the last surprise, and follows up a surprising failure."""
@@ -59,7 +60,7 @@ class Exploration:
         self._settings = settings
         self._wanted, self._quiet = min(dimension + 2, settings.most_quiet_explorations), 0
         self._quiet_gaps, self.all_exact = 0, True
-        self._made: Counter[object] = Counter()  # the aimed scouts, by their rules
+        self._made: Counter[str] = Counter()  # the aimed scouts, by their kinds
         self.idle_variables = 0
         self.follow_up: Floats | None = None
         self.boldness = 1.0
@@ -80,7 +81,7 @@ class Exploration:
     ) -> Floats | None:
         """The place of the next scout, if there is a failure mode that no run has reversed."""
         most = _MOST_REVERSALS * self._settings.reverse_loads
-        return self._within(most, reversal_point, estimate, runs, rng)
+        return self._scout("reversal", most, partial(reversal_point, rng=rng), estimate, runs)
 
     def aimed(
         self, estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator, is_exact: bool
@@ -89,18 +90,22 @@ class Exploration:
 
         Beside a formula that `is_exact`, an idle variable hints at a mode of another response.
         """
-        lone = partial(self._within, self._settings.most_lone_actions, lone_action_point)
-        leads = _MOST_LEADING * (is_exact and self.idle_variables > 0)
-        rules = [partial(self.reversal, rng=rng), partial(self._within, leads, leading_load_point)]
-        rules.insert(0 if self._made[reversal_point] else 1, lone)
-        return next((u for rule in rules if (u := rule(estimate, runs)) is not None), None)
+        reversal = partial(self.reversal, rng=rng)
+        lone = partial(self._scout, "lone", self._settings.most_lone_actions, lone_action_point)
+        most_leading = _MOST_LEADING * (is_exact and self.idle_variables > 0)
+        leading = partial(self._scout, "leading", most_leading, leading_load_point)
+        # The first reversal comes before the lone actions, and any further one after them.
+        first, second = (lone, reversal) if self._made["reversal"] else (reversal, lone)
+        points = (rule(estimate, runs) for rule in (first, second, leading))
+        return next((point for point in points if point is not None), None)
 
-    def _within(
-        self, most: int, rule: Callable[..., Floats | None], estimate: SurrogateEstimate, *args: Any
+    def _scout(
+        self, kind: str, most: int, rule: _Rule, estimate: SurrogateEstimate, runs: Runs
     ) -> Floats | None:
-        due = self._made[rule] < most and 0.0 < estimate.pf <= 0.5
-        point = rule(estimate, *args) if due else None
-        self._made[rule] += point is not None
+        """The rule's point, unless the `most` scouts of its kind have been made."""
+        due = self._made[kind] < most and 0.0 < estimate.pf <= 0.5
+        point = rule(estimate, runs) if due else None
+        self._made[kind] += point is not None
         return point
 
     def is_satisfied(self, little_can_hide: bool) -> bool:

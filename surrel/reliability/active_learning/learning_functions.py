@@ -34,6 +34,9 @@ _LEAST_EMPHASIS, _MOST_EMPHASIS = 0.25, 4.0
 # A boundary run's gain goes by this power of its outcome's variance. A collapse that only one draw
 # has seldom comes true, and the next chain has another.
 _BALANCE = 1.5
+# A failure that one member alone sees seldom comes true, so a point counts by this power of the
+# members' votes. Its miss is discounted by the second factor, beyond that of any disagreement.
+_VOTE_POWER, _VOTED_EMPHASIS = 1.5, 1.4
 # The runs' squared radii may fall short, in sum, by this share of their standard deviation.
 _IMBALANCE = 0.7
 
@@ -200,7 +203,10 @@ def point_of_disagreement(
     estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator
 ) -> Floats:
     """A likely point on the limit state, where the members disagree and no run is near."""
-    candidates = surface_sample(estimate, runs, True, rng)
+    return _most_doubtful(estimate, runs, surface_sample(estimate, runs, True, rng))
+
+
+def _most_doubtful(estimate: SurrogateEstimate, runs: Runs, candidates: Floats) -> Floats:
     local = estimate.local(candidates)
     uncertainty = _uncertainty(estimate, candidates, local)
     uncertainty += 0.5 * np.median(uncertainty) + 1e-4
@@ -211,6 +217,19 @@ def point_of_disagreement(
     return np.asarray(
         candidates[np.argmax(merit * np.where(runs.failed().allowed(candidates), 1.0, 1e-9))]
     )
+
+
+def failing_in_members(estimate: SurrogateEstimate, runs: Runs, rng: np.random.Generator) -> Choice:
+    """A likely point that the consensus calls safe, but that many members call failed.
+
+    Runs on the limit state refute its false regions, but seldom reach one that it lacks.
+    """
+    failed = estimate.values <= 0.0
+    votes = estimate.fitted.member_weights @ failed[1:] * ~failed[0]
+    if not (chances := estimate.weights * votes**_VOTE_POWER).any():
+        return Choice(point_of_disagreement(estimate, runs, rng), True)
+    candidates = estimate.u[np.unique(resample(chances, _CHAINS, rng))]
+    return Choice(_most_doubtful(estimate, runs, candidates), True, _VOTED_EMPHASIS)
 
 
 def typical_point(

@@ -1,19 +1,15 @@
 """The learning loop: fit a surrogate, estimate Pf on it, and pay for the run that helps most."""
 
 import math
-from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from surrel._util.arrays import Floats
-from surrel.reliability.active_learning.exploration import (
-    SURPRISE,
-    contradictions,
-)
+from surrel.reliability.active_learning.exploration import SURPRISE, contradictions
 from surrel.reliability.active_learning.fitting import Fitter
 from surrel.reliability.active_learning.initial_design import run_first
 from surrel.reliability.active_learning.planner import (
@@ -24,33 +20,27 @@ from surrel.reliability.active_learning.planner import (
     Planner,
     Purpose,
 )
+from surrel.reliability.active_learning.stopping import Review, StoppingRule
 from surrel.reliability.active_learning.verification import verify
-from surrel.reliability.core.task import VERDICT_MARGIN, StepResult, Stop, Task
+from surrel.reliability.core.task import StepResult, Stop, Task
 from surrel.reliability.surrogate_pf.error_model import (
-    LEAST_UNCERTAINTY,
     ErrorModel,
     boundary_bound,
-    interval,
     residual_level,
-    sampling_cov,
-    stretched,
-    unchecked,
     widened,
 )
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
-from surrel.reliability.surrogate_pf.failed_runs import Unknown
 from surrel.reliability.surrogate_pf.jumps import Jumps, find_jumps
 from surrel.reliability.surrogate_pf.known_failures import known_failures
 from surrel.reliability.surrogate_pf.sensitivity import explained
-from surrel.reliability.surrogate_pf.training_runs import Runs, modes_in_one_number
-from surrel.sampling.probability import Probability
+from surrel.reliability.surrogate_pf.training_runs import (
+    Runs,
+    modes_in_one_number,
+    networks_members,
+)
 
-_STEPS_WITHOUT_FAILURE = 10
 # A sample serves for this many runs, unless Pf moves by this share or a run is a surprise.
 _SAMPLE_LIFE, _SMALL_CHANGE = 6, 0.2
-# A stalled run ends early if, judged by its best of so many steps, the rest of the budget would
-# still leave the interval this many times too wide.
-_HOPELESS_STEPS, _HOPELESS_FACTOR = 20, 5.0
 # An analysis is hard if so many runs leave the interval this many times too wide. With more runs,
 # the factor falls in proportion.
 _HARD_RUNS, _HARD_FACTOR = 32, 3.0
@@ -76,25 +66,6 @@ _UNEXPLAINED = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class _Review:
-    """All that is known after a fit."""
-
-    estimate: SurrogateEstimate
-    unknown: Unknown
-    leads: Leads
-    half_width: float  # of log Pf, from the surrogate alone
-
-    def step_result(self, probability: Probability, upwards: float | None = None) -> StepResult:
-        """`upwards` takes the place of the half-width at the upper end."""
-        factor = self.estimate.correction
-        probability = Probability(factor * probability.value, factor * probability.standard_error)
-        low, high = interval(probability, self.half_width)
-        high = interval(probability, upwards)[1] if upwards else high
-        low, high = max(low - self.unknown.less, 0.0), min(high + self.unknown.more, 1.0)
-        return StepResult(probability.value, low, high, sampling_error=probability.standard_error)
-
-
 def analyse(task: Task) -> Iterator[StepResult]:
     return Loop(task).run()
 
@@ -106,9 +77,8 @@ class Loop:
         self._task, self._fitter, self._planner = task, Fitter(task), Planner(task, settings)
         self._runs = Runs(task)
         self._error_model = ErrorModel(replace(settings, spread_factor=spread))
-        self._half_widths: deque[float] = deque(maxlen=_HOPELESS_STEPS)
+        self._stopping = StoppingRule(task, self._runs, self._planner, self._error_model)
         self._seed = int(task.rng.integers(2**63))
-        self._settled_steps, self._steps_without_failure = 0, 0.0
         self._sample_age, self._was_surprised, self._has_jumps = 0, False, False
         self._measured: list[Floats] = []
 
@@ -123,7 +93,7 @@ class Loop:
                 last, estimate = estimate, self._estimate(estimate)
                 self._planner.note_refit(estimate, last or estimate)
                 review = self._review(estimate)
-                step = self._decide(review) if estimate.pf else self._decide_without_failure(review)
+                step = self._stopping.decide(review)
                 batch = [] if step.stop else self._plan(review)
             step = replace(
                 explained(step, task, estimate),
@@ -150,7 +120,7 @@ class Loop:
         """A new search for failure takes time, so it is skipped while the fit changes little."""
         task, fitted = self._task, self._fitter.fit(self._runs, last, self._is_hard())
         self._sample_age += task.batch
-        must_search = self._settled_steps or not task.remaining or self._was_surprised
+        must_search = self._stopping.settled_steps or not task.remaining or self._was_surprised
         if last and last.has_surface and self._sample_age < _SAMPLE_LIFE and not must_search:
             estimate = SurrogateEstimate(fitted, task.inputs, self._seed, last)
             if abs(estimate.pf / last.pf - 1.0) < _SMALL_CHANGE:
@@ -162,12 +132,12 @@ class Loop:
         return SurrogateEstimate(fitted, task.inputs, self._seed, known_failures=known)
 
     def _is_hard(self) -> bool:
-        if (count := len(self._runs.u)) < _HARD_RUNS or not self._half_widths:
+        if (count := len(self._runs.u)) < _HARD_RUNS or not self._stopping.half_widths:
             return False
         factor = max(_HARD_FACTOR * _HARD_RUNS / count, 1.0)
-        return self._half_widths[-1] > factor * self._task.tolerance
+        return self._stopping.half_widths[-1] > factor * self._task.tolerance
 
-    def _review(self, estimate: SurrogateEstimate) -> _Review:
+    def _review(self, estimate: SurrogateEstimate) -> Review:
         runs, task, exploration = self._runs, self._task, self._planner.exploration
         contradicting = contradictions(estimate, runs)
         runs.set_aside(contradicting & ~runs.has_value)
@@ -186,17 +156,12 @@ class Loop:
         if not estimate.has_surface and (runs.g <= 0.0).all():
             half_width = far_point().hidden
         half_width = widened(half_width, task.tolerance)
-        self._half_widths.append(half_width)
         unknown = runs.failed().unknown(estimate, task.rng)
         gap = exploration.gap(estimate, runs, task.rng) if estimate.has_surface else None
-        leads = Leads(far_point, gap, jumps, parts)
-        review = _Review(estimate, unknown, leads, half_width)
-        settled = self._is_narrow(review, task.loop.settled_factor)
-        self._settled_steps = self._settled_steps + 1 if settled else 0
-        self._steps_without_failure += task.batch**0.5
-        # With fewer runs than variables, a fit underrates the slopes, and may see no failure.
-        self._steps_without_failure *= not estimate.pf and len(runs.u) > runs.in_model.sum()
-        if settled and estimate.has_surface:
+        leads = Leads(far_point, gap, jumps, parts, self._has_chains(estimate))
+        review = Review(estimate, unknown, leads, half_width)
+        self._stopping.record(review)
+        if self._stopping.settled_steps and estimate.has_surface:
             check = self._planner.open_check(estimate, runs)
             return replace(review, leads=replace(leads, check=check))
         return review
@@ -211,109 +176,25 @@ class Loop:
         errors = self._error_model.errors(estimate, float(near @ ~collapse), residual)
         estimate.correction = self._error_model.correction(estimate, residual)
         boundary = 0.0 if runs.has_value.all() else boundary_bound(estimate, runs.u, runs.has_value)
-        return {
-            Purpose.TYPICAL: math.hypot(errors.mean, errors.noise, errors.convexity),
+        parts = {
+            Purpose.TYPICAL: math.hypot(errors.mean, errors.noise),
             Purpose.DISAGREEMENT: errors.members,
             Purpose.BOUNDARY: math.hypot(errors.collapse, boundary),
         }
+        # Large errors come from missed modes, and the network's chains show where those may lie.
+        narrowing = Purpose.DISAGREEMENT if self._has_chains(estimate) else Purpose.TYPICAL
+        return parts | {narrowing: math.hypot(parts[narrowing], errors.convexity)}
 
-    def _suffices(self, step: StepResult) -> bool:
-        return step.within(self._task.tolerance) or self._task.sure_verdict(step) is not None
+    def _has_chains(self, estimate: SurrogateEstimate) -> bool:
+        """Whether the network has joined. A stack for one number may give it no weight."""
+        used = self._task.has_arrays or bool(networks_members(estimate.fitted))
+        return used and self._fitter.learners.have_network and self._task.loop.follow_chains
 
-    def _as_if_sampled(self, review: _Review) -> StepResult:
-        pf, cov = review.estimate.pf, sampling_cov(review.half_width, self._task.tolerance)
-        return review.step_result(Probability(pf, cov * pf))
-
-    def _would_converge(self, review: _Review) -> bool:
-        return review.estimate.pf > 0.0 and self._suffices(self._as_if_sampled(review))
-
-    def _is_narrow(self, review: _Review, factor: float = 1.0) -> bool:
-        """Whether it would converge with no failed runs, and with a half-width so much smaller."""
-        half_width = review.half_width / factor
-        return self._would_converge(replace(review, unknown=Unknown(), half_width=half_width))
-
-    def _should_probe(self, review: _Review) -> bool:
-        """Whether only failed runs stand in the way, and another look at them may help.
-
-        The edge of their region is a guess, so a few probes check it even if Pf could converge.
-        """
-        task, probes = self._task, self._planner.purposes.count(Purpose.PROBE)
-        if not self._is_narrow(review) or probes >= task.loop.most_probes:
-            return False
-        unknown = review.unknown.less + review.unknown.more
-        shows = unknown > LEAST_UNCERTAINTY * task.tolerance * review.estimate.pf
-        return (shows and probes < task.loop.least_probes) or not self._would_converge(review)
-
-    def _has_explored(self, review: _Review) -> bool:
-        """A failure mode that was missed cannot overturn the verdict "fail"."""
-        return self._task.sure_verdict(self._as_if_sampled(review)) == "fail" or self._has_looked(
-            review
-        )
-
-    def _has_looked(self, review: _Review) -> bool:
-        task, leads = self._task, review.leads
-        little_can_hide = (
-            leads.exploration_point().hidden <= 0.5 * task.tolerance * review.estimate.pf
-        )
-        nothing_open = leads.gap is None and leads.check is None
-        return self._planner.exploration.is_satisfied(little_can_hide) and nothing_open
-
-    def _decide(self, review: _Review) -> StepResult:
-        task, estimate = self._task, review.estimate
-        settled = self._settled_steps >= task.loop.settled_steps and self._is_narrow(review)
-        done = settled and self._has_explored(review) and not self._should_probe(review)
-        spent, hopeless = not task.remaining, self._is_hopeless()
-        checks = max(self._settled_steps - 1, 0)
-        upwards = None if done else unchecked(review.half_width, len(self._runs.u), checks)
-        if not (done or spent or hopeless):
-            return review.step_result(estimate.rough, upwards)
-        cov = sampling_cov(review.half_width, task.tolerance)
-        probability = estimate.precise(cov, task.threads)
-        step = review.step_result(probability, upwards)
-        stop = Stop.BUDGET if spent else Stop.STALLED if hopeless else None
-        if done and self._suffices(step):
-            stop = Stop.CONVERGED
-            if step.within(task.tolerance):
-                step = stretched(step, task.tolerance)
-            else:  # a verdict rests on few runs, which err low
-                step = review.step_result(probability, VERDICT_MARGIN * review.half_width)
-            if not self._has_looked(review):
-                hidden = review.leads.exploration_point().hidden
-                step = replace(step, high=min(step.high + hidden, 1.0))
-        elif done and not self._would_converge(review):
-            stop = Stop.FAILED_RUNS
-        elif (
-            done and probability.standard_error > max(0.4 * task.tolerance, cov) * probability.value
-        ):
-            stop = Stop.ROUGH
-        stalled = stop in (Stop.BUDGET, Stop.STALLED) and not self._settled_steps
-        if task.options.kind.advice and stalled and self._error_model.has_stalled(hopeless):
-            step = replace(step, warnings=(task.options.kind.advice,))
-        return replace(step, stop=stop)
-
-    def _is_hopeless(self) -> bool:
-        if not (self._task.options.kind.advice and self._error_model.has_stalled(for_long=True)):
-            return False
-        # With errors that no longer fall, only averaging over more runs narrows the interval.
-        steps = len(self._planner.purposes)
-        shrink = math.sqrt(steps / (steps + self._task.remaining))
-        return shrink * min(self._half_widths) > _HOPELESS_FACTOR * self._task.tolerance
-
-    def _decide_without_failure(self, review: _Review) -> StepResult:
-        spent = not self._task.remaining
-        if (self._runs.g <= 0.0).any():
-            return StepResult(0.0, 0.0, 1.0, Stop.BUDGET if spent else None)
-        bound = min(review.leads.exploration_point().hidden + review.unknown.more, 1.0)
-        given_up = spent or self._steps_without_failure > _STEPS_WITHOUT_FAILURE
-        return StepResult(0.0, 0.0, bound, Stop.NO_FAILURE if given_up else None)
-
-    def _plan(self, review: _Review) -> list[Planned]:
-        probes = review.unknown.probes if self._should_probe(review) else ()
-        leads, size = (
-            replace(review.leads, probes=probes),
-            min(self._task.batch, self._task.remaining),
-        )
-        explore = self._settled_steps > 0 and not self._has_explored(review)
+    def _plan(self, review: Review) -> list[Planned]:
+        stopping, size = self._stopping, min(self._task.batch, self._task.remaining)
+        probes = review.unknown.probes if stopping.should_probe(review) else ()
+        leads = replace(review.leads, probes=probes)
+        explore = stopping.settled_steps > 0 and not stopping.has_explored(review)
         return self._planner.plan(review.estimate, self._runs, leads, explore, size)
 
     def _learn_from(self, batch: list[Planned], estimate: SurrogateEstimate) -> None:

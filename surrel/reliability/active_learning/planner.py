@@ -88,6 +88,7 @@ class Leads:
     gap: Floats | None
     jumps: Jumps
     errors: Mapping[Purpose, float]  # the part of the interval that each kind of run narrows
+    has_chains: bool = False  # the network's are among the members
     check: Planned | None = None  # a run that must be made before stopping
     probes: tuple[Floats, ...] = ()
 
@@ -178,6 +179,7 @@ class Planner:
                 if purpose is Purpose.JUMP
                 else leads.jumps,
                 leads.errors,
+                leads.has_chains,
                 self.open_check(estimate, runs, batch) if leads.check else None,
                 leads.probes[purpose is Purpose.PROBE :],
             )
@@ -216,10 +218,9 @@ class Planner:
             return self._wide(estimate, runs, sum(map(purposes.count, _FAR_ALONG)))
         count = sum(purpose in ON_SURFACE for purpose in purposes)
         due = count >= _RUNS_BEFORE_MINOR and self._is_time_for_minor_mode(estimate, purposes)
-        if (
-            due
-            and (minor := self._on_minor_mode(estimate, runs, task.rng, is_last=False)) is not None
-        ):
+        # The chains show where a hidden mode may lie better than the consensus's normals do.
+        choose = point_on_named_mode if leads.has_chains else self._on_minor_mode
+        if due and (minor := choose(estimate, runs, task.rng, is_last=False)) is not None:
             return Planned(minor, Purpose.MINOR_MODE)
         return self._on_limit_state(estimate, runs, leads)
 
@@ -246,7 +247,10 @@ class Planner:
             return Planned(leads.jumps.point, purpose)
         if purpose is Purpose.BOUNDARY and (u := boundary_point(estimate, runs)) is not None:
             return Planned(u, purpose)
-        choice = self._choose_on_surface(estimate, runs, rng, purpose is Purpose.DISAGREEMENT)
+        if purpose is Purpose.DISAGREEMENT and leads.has_chains:
+            choice = learning_functions.failing_in_members(estimate, runs, rng)
+        else:
+            choice = self._choose_on_surface(estimate, runs, rng, purpose is Purpose.DISAGREEMENT)
         purpose = Purpose.DISAGREEMENT if choice.by_disagreement else Purpose.TYPICAL
         return Planned(choice.point, purpose, choice.emphasis)
 

@@ -24,6 +24,8 @@ class LoopSettings:
     fit_envelopes: bool = True
     # It draws networks from their posterior, if the analysis proves hard.
     sample_network: bool = True
+    # Runs then go where those draws fail and their consensus does not.
+    follow_chains: bool = True
     # Its kriging divides out a dynamic amplification, where the runs show one.
     seek_resonance: bool = True
     # The kinds of run on the limit state, which go by their errors' shares in the interval.

@@ -1,9 +1,10 @@
 """What a fitted surrogate implies in standard normal space."""
 
 import math
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ from surrel.surrogates.protocol import Fitted
 from surrel.variables.inputs import Inputs
 
 _SAMPLE_SIZE = 8192
-_MOST_AXES, _GRADIENTS_KEPT = 20, 15
+_MOST_AXES, _GRADIENTS_KEPT = 20, 16
 _STRIDES, _BISECTIONS = np.array([0.0, 0.15, 0.4, 0.9, 2.0]), 3
 _ALONG_NORMAL = np.r_[0.0, np.geomspace(1e-3, 2.0, 15)]
 _DEPTH_POINTS, _SURFACE_POINTS, _STRIP_POINTS, _SHARE_POINTS = 200, 256, 64, 200
@@ -83,6 +84,17 @@ def onto_zero(g: Field, u: Floats, towards: Floats, safe: Bools) -> tuple[Floats
     return u + (reached * 0.5 * (near + far))[:, None] * towards, reached
 
 
+def _kept_gradients(predict: Field, inputs: Inputs) -> Callable[[Floats], tuple[Floats, Floats]]:
+    """The values and the gradients in u. Many rules ask for those at the runs."""
+
+    @lru_cache(_GRADIENTS_KEPT)
+    def at(points: bytes) -> tuple[Floats, Floats]:
+        u = np.frombuffer(points).reshape(-1, inputs.dimension)
+        return gradients_at(lambda v: predict(inputs.to_physical(v)), u)
+
+    return lambda u: at(np.asarray(u, float).tobytes())
+
+
 class _Sample(NamedTuple):
     search: Search
     u: Floats
@@ -108,7 +120,7 @@ class SurrogateEstimate:
         self.fitted, self.inputs, self._seed = fitted, inputs, seed
         self.predict: Field = fitted.mean_prediction
         self.correction = 1.0  # the factor on Pf for noise about the limit state
-        self._gradients: dict[bytes, tuple[Floats, Floats]] = {}
+        self._with_gradients = _kept_gradients(self.predict, inputs)
         self.sample: _Sample = earlier.sample if earlier else self._drawn(known_failures)
         self.search, self.u, self.weights, self._x = self.sample
         self.values = fitted.fields(self._x)
@@ -126,7 +138,8 @@ class SurrogateEstimate:
     def of_margin(self, margin: Field) -> "SurrogateEstimate":
         """A copy whose `g`, with its slopes and distances, is one mode's. Pf stays the whole."""
         mode = copy(self)
-        mode.predict, mode._gradients = margin, {}  # noqa: SLF001 (its own copy)
+        mode.predict = margin
+        mode._with_gradients = _kept_gradients(margin, self.inputs)  # noqa: SLF001 (its own copy)
         return mode
 
     def pf_of(self, other: Fitted) -> float:
@@ -159,14 +172,6 @@ class SurrogateEstimate:
     def local(self, u: Floats) -> Local:
         few = self._axes is not None
         return Local.of(*(gradients_at(self.g, u, self._axes) if few else self._with_gradients(u)))
-
-    def _with_gradients(self, u: Floats) -> tuple[Floats, Floats]:
-        """Many rules ask for those at the runs."""
-        known, key = self._gradients, u.tobytes()
-        found = known.get(key) or gradients_at(self.g, u)
-        others = [each for each in known.items() if each[0] != key]
-        self._gradients = dict([*others[-_GRADIENTS_KEPT:], (key, found)])
-        return found
 
     def _with_normals(self, u: Floats) -> tuple[Local, Floats]:
         g, gradients = self._with_gradients(u)
