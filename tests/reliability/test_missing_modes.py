@@ -51,7 +51,7 @@ def test_chains_that_all_agree_leave_a_run_on_the_limit_state():
     assert choice.emphasis == 1.0
 
 
-def test_a_batch_of_such_runs_spreads_over_the_mode():
+def batch_of(size, errors):
     estimate, rng = with_further_modes(5, 0), np.random.default_rng(0)
 
     def runs(u):
@@ -60,8 +60,19 @@ def test_a_batch_of_such_runs_spreads_over_the_mode():
         return known
 
     task = SimpleNamespace(inputs=INPUTS, options=checked_options(), loop=LoopSettings(), rng=rng)
-    leads = Leads(None, None, Jumps(), {Purpose.DISAGREEMENT: 1.0}, has_chains=True)
-    batch = Planner(task, task.loop).plan(estimate, runs([[3.0, 0.0, 0.0]]), leads, False, 3)
-    u = np.array([planned.point for planned in batch])
+    planner = Planner(task, LoopSettings(most_wide_runs=0))
+    leads = Leads(None, None, Jumps(), errors, has_chains=True)
+    return planner.plan(estimate, runs([[3.0, 0.0, 0.0]]), leads, False, size)
+
+
+def test_such_runs_take_half_of_a_batch_at_most_and_spread_over_the_mode():
+    batch = batch_of(6, {Purpose.TYPICAL: 0.1, Purpose.DISAGREEMENT: 5.0})
+    u = np.array([planned.point for planned in batch if planned.purpose is Purpose.DISAGREEMENT])
+    assert len(u) == 3
     assert (u[:, 1] > 3.0).all()
     assert min(np.linalg.norm(u[i] - u[i - 1]) for i in range(3)) > 0.5
+
+
+def test_chains_that_add_little_to_the_interval_get_no_such_run():
+    batch = batch_of(4, {Purpose.TYPICAL: 0.1, Purpose.DISAGREEMENT: 0.02})
+    assert {planned.purpose for planned in batch} == {Purpose.TYPICAL}

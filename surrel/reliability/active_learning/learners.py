@@ -38,7 +38,7 @@ class Learners:
             import_module(f"surrel.surrogates.{module}"), factory
         )
         self._responses = task.system.responses if task.system else "g"
-        self._is_one_number = len(self._responses) == 1 and not task.has_arrays
+        self.is_one_number = len(self._responses) == 1 and not task.has_arrays
         self._taken = np.flatnonzero([name not in task.outside_model for name in task.inputs.names])
         self.network: Network | ResponseNetwork | None = None
         self._is_stack = options.kind.stacks
@@ -107,10 +107,10 @@ class Learners:
                 learners.append(ResponseEnvelope(inputs, self._rng, is_g=system is None))
             late = self._network_of_number(response, inputs) if network else None
         alone = len(learners) == 1 and not (informed or late)
-        return learners[0] if alone else Stack(learners, informed, late, self._is_one_number)
+        return learners[0] if alone else Stack(learners, informed, late, self.is_one_number)
 
     def _network_of_number(self, response: str, inputs: Inputs) -> Learner | None:
-        if not self._is_one_number:
+        if not self.is_one_number:
             return self._shared().number(response, self._columns(response))
         rng, is_g = self._rng.spawn(1)[0], self._task.system is None
         self.network = Network(inputs, rng, self._task.threads, is_g)

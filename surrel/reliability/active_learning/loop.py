@@ -186,9 +186,9 @@ class Loop:
         return parts | {narrowing: math.hypot(parts[narrowing], errors.convexity)}
 
     def _has_chains(self, estimate: SurrogateEstimate) -> bool:
-        """Whether the network has joined. A stack for one number may give it no weight."""
-        used = self._task.has_arrays or bool(networks_members(estimate.fitted))
-        return used and self._fitter.learners.have_network and self._task.loop.follow_chains
+        """Whether the model gives one number, and the network has weight in its stack."""
+        may_follow = self._fitter.learners.is_one_number and self._task.loop.follow_chains
+        return may_follow and bool(networks_members(estimate.fitted))
 
     def _plan(self, review: Review) -> list[Planned]:
         stopping, size = self._stopping, min(self._task.batch, self._task.remaining)

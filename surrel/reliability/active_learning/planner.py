@@ -88,7 +88,7 @@ class Leads:
     gap: Floats | None
     jumps: Jumps
     errors: Mapping[Purpose, float]  # the part of the interval that each kind of run narrows
-    has_chains: bool = False  # the network's are among the members
+    has_chains: bool = False  # of the network for one number, among the members
     check: Planned | None = None  # a run that must be made before stopping
     probes: tuple[Floats, ...] = ()
 
@@ -237,8 +237,11 @@ class Planner:
 
     def _on_limit_state(self, estimate: SurrogateEstimate, runs: Runs, leads: Leads) -> Planned:
         """Each source of error gets runs by its share of the interval's variance."""
-        terms = [leads.errors.get(kind, 0.0) * _SHARE_OF_TERM.get(kind, 1.0) for kind in self._owed]
-        squares = np.fmin(terms, 1e9) ** 2
+        terms = {kind: size * _SHARE_OF_TERM.get(kind, 1.0) for kind, size in leads.errors.items()}
+        if leads.has_chains:  # only typical runs follow the limit state where no chain foresees it
+            pair = [terms.get(kind, 0.0) for kind in (Purpose.TYPICAL, Purpose.DISAGREEMENT)]
+            terms[Purpose.TYPICAL] = max(pair)
+        squares = np.fmin([terms.get(kind, 0.0) for kind in self._owed], 1e9) ** 2
         for purpose, square in zip(self._owed, squares.tolist(), strict=True):
             self._owed[purpose] += square / (squares.sum() + 1e-300)
         purpose, rng = max(self._owed, key=self._owed.__getitem__), self._task.rng
