@@ -4,12 +4,10 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from known_surfaces import INPUTS, estimate_of, runs_at
+from known_surfaces import INPUTS, estimate_of, planner_of_three_variables, runs_at
 
 from surrel.reliability.active_learning.learning_functions import failing_in_members
-from surrel.reliability.active_learning.planner import Leads, Planner, Purpose
-from surrel.reliability.core.loop_settings import LoopSettings
-from surrel.reliability.core.options import checked_options
+from surrel.reliability.active_learning.planner import Leads, Purpose
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
 from surrel.reliability.surrogate_pf.jumps import Jumps
 
@@ -59,8 +57,7 @@ def batch_of(size, errors):
         known.with_pending = lambda point, _: runs([*u, point])
         return known
 
-    task = SimpleNamespace(inputs=INPUTS, options=checked_options(), loop=LoopSettings(), rng=rng)
-    planner = Planner(task, LoopSettings(most_wide_runs=0))
+    planner = planner_of_three_variables(rng, most_wide_runs=0)
     leads = Leads(None, None, Jumps(), errors, has_chains=True)
     return planner.plan(estimate, runs([[3.0, 0.0, 0.0]]), leads, False, size)
 

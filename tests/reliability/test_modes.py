@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from known_surfaces import INPUTS, estimate_of, runs_at, two_modes
+from known_surfaces import INPUTS, estimate_of, planner_of_three_variables, runs_at, two_modes
 from scipy.stats import norm
 
 import surrel
@@ -23,9 +23,8 @@ from surrel.reliability.active_learning.minor_modes import (
     unloaded_point,
 )
 from surrel.reliability.active_learning.modes import TouchedModes
-from surrel.reliability.active_learning.planner import Leads, Planner, Purpose
+from surrel.reliability.active_learning.planner import Leads, Purpose
 from surrel.reliability.core.loop_settings import LoopSettings
-from surrel.reliability.core.options import checked_options
 from surrel.reliability.core.problem import definition_of
 from surrel.reliability.surrogate_pf.error_model import boundary_bound
 from surrel.reliability.surrogate_pf.estimate import SurrogateEstimate
@@ -135,12 +134,6 @@ def test_wide_runs_show_a_neighbouring_mode_that_typical_runs_seldom_do():
     assert np.r_[u[:, 1:].max(axis=0), -u[:, 1:].min(axis=0)].min() > 1.5
     # Each minor variable goes to either side about as often.
     assert np.abs(np.sum(np.sign(u[:, 1:]) * (np.abs(u[:, 1:]) > 1.3), axis=0)).max() <= 2
-
-
-def planner_of_three_variables(rng):
-    task = SimpleNamespace(inputs=INPUTS, options=checked_options(), loop=LoopSettings(), rng=rng)
-    task.has_arrays, task.tolerance = False, 0.05
-    return Planner(task, task.loop)
 
 
 def checks_before_stopping(estimate, model, kind, is_exact=False, collapsed=()):
